@@ -1,0 +1,129 @@
+"""Each library behind one interface: ``tell(X, Y)`` and ``ask(n)``."""
+
+import numpy as np
+
+from gpflowopt_like.domain import CategoricalParameter, DiscreteParameter, IntegerParameter
+
+
+class Random:
+    def __init__(self, problem, seed):
+        self.region, self.rng = problem.domain._region, np.random.default_rng([seed, 1])
+
+    def tell(self, X, Y):
+        """Random search learns nothing."""
+
+    def ask(self, n):
+        return self.region.sample(n, self.rng)
+
+
+def ours(problem, seed):
+    from gpflowopt_like import BayesianOptimizer
+
+    return BayesianOptimizer(problem.domain, outputs=problem.outputs, seed=seed)
+
+
+class OwnGPR:
+    """A user's own GPflow model with expected improvement."""
+
+    def __init__(self, problem, seed):
+        self.domain, self.seed, self.optimizer = problem.domain, seed, None
+
+    def tell(self, X, Y):
+        import gpflow
+
+        from gpflowopt_like import BayesianOptimizer, acquisition
+
+        if self.optimizer is None:
+            kernel = gpflow.kernels.Matern52(lengthscales=np.ones(self.domain.size))
+            criterion = acquisition.ExpectedImprovement(gpflow.models.GPR((X, Y), kernel))
+            self.optimizer = BayesianOptimizer(self.domain, criterion, seed=self.seed)
+        else:
+            self.optimizer.tell(X, Y)
+
+    def ask(self, n):
+        return self.optimizer.ask(n)
+
+
+class Optuna:
+    """``GPSampler`` with its defaults, model-guided from the end of the first design."""
+
+    def __init__(self, problem, seed):
+        import optuna
+
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        self.problem, self.running = problem, []
+        constrained = len(problem.outputs) > problem.objectives
+        sampler = optuna.samplers.GPSampler(
+            seed=seed,
+            n_startup_trials=problem.first,
+            constraints_func=(lambda trial: trial.user_attrs["limits"]) if constrained else None,
+        )
+        directions = ["minimize"] * problem.objectives
+        self.study = optuna.create_study(directions=directions, sampler=sampler)
+        self.space = {p.label: self.distribution(p) for p in problem.domain}
+
+    @staticmethod
+    def distribution(parameter):
+        from optuna import distributions
+
+        low, high = parameter.lower[0], parameter.upper[0]
+        if isinstance(parameter, CategoricalParameter):
+            return distributions.CategoricalDistribution(parameter.categories)
+        if isinstance(parameter, IntegerParameter):
+            return distributions.IntDistribution(int(low), int(high), log=parameter.log)
+        if isinstance(parameter, DiscreteParameter):
+            return distributions.FloatDistribution(low, high, step=parameter.values[1] - low)
+        return distributions.FloatDistribution(low, high, log=parameter.log)
+
+    def tell(self, X, Y):
+        for x, y in zip(X, Y.tolist(), strict=True):
+            if not self.running:
+                self.study.enqueue_trial(self.problem.domain._params(x))
+                self.running.append(self.study.ask(self.space))
+            trial = self.running.pop(0)
+            trial.set_user_attr("limits", y[self.problem.objectives :])
+            self.study.tell(trial, y[: self.problem.objectives])
+
+    def ask(self, n):
+        self.running = [self.study.ask(self.space) for _ in range(n)]
+        domain = self.problem.domain
+        return np.array([[p._encode([t.params[p.label]])[0] for p in domain] for t in self.running])
+
+
+class BoTorch:
+    """``SingleTaskGP`` on the unit cube with LogEI, or qLogNEI for noise and batches."""
+
+    def __init__(self, problem, seed):
+        import torch
+
+        torch.manual_seed(seed)
+        self.problem, self.grid = problem, problem.domain._grid
+        self.X, self.Y = np.empty((0, problem.domain.size)), np.empty((0, 1))
+
+    def tell(self, X, Y):
+        self.X, self.Y = np.vstack([self.X, self.grid.to_unit(X)]), np.vstack([self.Y, -Y])
+
+    def ask(self, n):
+        import torch
+        from botorch import acquisition, fit_gpytorch_mll, models, optim
+        from gpytorch.mlls import ExactMarginalLogLikelihood
+
+        X, Y = torch.tensor(self.X), torch.tensor(self.Y)
+        model = models.SingleTaskGP(X, Y)
+        fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
+        if n > 1 or self.problem.noise:
+            criterion = acquisition.qLogNoisyExpectedImprovement(model, X)
+        else:
+            criterion = acquisition.LogExpectedImprovement(model, Y.max())
+        bounds = torch.tensor([[0.0] * X.shape[1], [1.0] * X.shape[1]], dtype=X.dtype)
+        points, _ = optim.optimize_acqf(criterion, bounds, n, num_restarts=10, raw_samples=512)
+        return self.grid.from_unit(points.numpy())
+
+
+CONTENDERS = {
+    "ours": ours,
+    "own GPR": OwnGPR,
+    "Optuna": Optuna,
+    "BoTorch": BoTorch,
+    "random": Random,
+}

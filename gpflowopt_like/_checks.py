@@ -1,0 +1,130 @@
+"""Argument checks and seeding, shared by every layer."""
+
+import numbers
+import reprlib
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Seed: TypeAlias = int | np.random.Generator | None
+
+
+def brief(value: object) -> str:
+    """A representation of a user's value that is short enough for an error message."""
+    printer = reprlib.Repr()
+    printer.maxother = printer.maxstring = 300
+    printer.maxlist = printer.maxtuple = printer.maxdict = 20
+    return printer.repr(value)
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def count(name: str, value: Any, minimum: int = 1) -> int:
+    """Return ``value`` as an int, or explain why it is not a usable count."""
+    if not is_number(value) or not np.isfinite(value) or value != int(value):
+        raise TypeError(f"{name} must be a whole number, got {brief(value)}.")
+    if value < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, got {value}.")
+    return int(value)
+
+
+def number(name: str, value: Any, minimum: float = -np.inf) -> float:
+    """Return ``value`` as a finite float, or explain why it is not one."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if not is_number(value):
+        raise TypeError(f"{name} must be a number, got {brief(value)}.")
+    if not np.isfinite(float(value)):
+        raise ValueError(f"{name} must be finite, got {value}.")
+    if value < minimum:
+        raise ValueError(f"{name} must be at least {minimum:g}, got {value}.")
+    return float(value)
+
+
+def floats(name: str, values: Any) -> Array:
+    """Return a float64 copy of ``values``."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("complex")
+        return np.array(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be an array of real numbers, got {brief(values)}.") from None
+
+
+def matrix(name: str, values: Any, columns: int) -> Array:
+    """Return ``values`` as ``(n, columns)``. A flat array is one row, or the only column."""
+    array = floats(name, values)
+    given = array.shape
+    if array.ndim < 2:
+        array = (
+            array.reshape(-1, columns) if columns == 1 or not array.size else array.reshape(1, -1)
+        )
+    if array.ndim != 2 or array.shape[1] != columns:
+        raise ValueError(
+            f"{name} has shape {given}, but must have shape (n, {columns}): one row per point."
+        )
+    return array
+
+
+def require_finite(name: str, array: Array) -> Array:
+    if not np.isfinite(array).all():
+        row = np.argwhere(~np.isfinite(array))[0][0]
+        raise ValueError(f"{name} must be finite, but row {row} is {array[row]}.")
+    return array
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """With no seed, draw one from NumPy's global state, so ``np.random.seed`` repeats a run."""
+    if isinstance(seed, np.random.Generator):
+        return seed
+    if seed is None:
+        return np.random.default_rng(np.random.randint(0, 2**31 - 1, size=4))
+    return np.random.default_rng(count("seed", seed, 0))
+
+
+def child(rng: np.random.Generator) -> np.random.Generator:
+    return np.random.default_rng(rng.integers(2**63))
+
+
+class Seeded:
+    """A part with its own random numbers, which its owner seeds unless the user did."""
+
+    _own_rng: np.random.Generator | None = None
+    _user_seeded = False
+
+    def _set_seed(self, seed: Seed) -> None:
+        self._own_rng = None if seed is None else generator(seed)
+        self._user_seeded = seed is not None
+
+    def _offer_seed(self, rng: np.random.Generator) -> None:
+        offered = child(rng)
+        if not self._user_seeded:
+            self._own_rng = offered
+
+    @property
+    def _rng(self) -> np.random.Generator:
+        return generator(self._own_rng)
+
+
+def variances(values: Any, rows: int, columns: int) -> Array:
+    """Read ``noise_variance``: one number, one per row, one per output, or one per entry."""
+    array = floats("noise_variance", values)
+    if np.any(array < 0) or np.isinf(array).any():
+        raise ValueError(f"noise_variance must be finite and at least 0, got {brief(values)}.")
+    if array.shape == (rows,) and rows > 1:
+        if rows == columns:
+            raise ValueError(
+                f"noise_variance has {rows} entries, which could be per point or per output. "
+                f"Give it the shape ({rows}, 1) or (1, {columns})."
+            )
+        array = array[:, None]
+    try:
+        return np.broadcast_to(array, (rows, columns)).copy()
+    except ValueError:
+        raise ValueError(
+            f"noise_variance has shape {array.shape}; give one number or shape ({rows}, {columns})."
+        ) from None

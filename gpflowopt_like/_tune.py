@@ -1,0 +1,3 @@
+V = {}
+def T(name, default):
+    return V.get(name, default)

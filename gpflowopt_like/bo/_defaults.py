@@ -1,0 +1,129 @@
+"""Matches outputs with criteria and models, and supplies whichever the user left out."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, brief
+from .._outputs import AtMost, Minimize, Output, Outputs
+from ..acquisition import (
+    Acquisition,
+    AcquisitionProduct,
+    ExpectedHypervolumeImprovement,
+    ExpectedImprovement,
+    MinValueEntropySearch,
+    ProbabilityOfFeasibility,
+)
+from ..domain import Domain
+from ..scaling import DataScaler
+from ..scaling._adaptive import AdaptiveScaler
+from ..scaling._warps import constraint_warps, objective_warps
+
+
+@dataclass
+class Binding:
+    """A model, the criterion that reads it, and the outputs it learns."""
+
+    model: DataScaler
+    criterion: Acquisition
+    columns: list[int]
+
+    @property
+    def users(self) -> bool:
+        return not isinstance(self.model, AdaptiveScaler)
+
+
+def assemble(
+    domain: Domain, acquisition: Acquisition | None, given: Any
+) -> tuple[Acquisition, Outputs, list[Binding]]:
+    if acquisition is not None and not isinstance(acquisition, Acquisition):
+        raise TypeError(
+            f"acquisition must be an Acquisition, such as ExpectedImprovement(model); "
+            f"got {brief(acquisition)}."
+        )
+    for leaf in acquisition._leaves() if acquisition else ():
+        if any(isinstance(model, AdaptiveScaler) for model in leaf.models):
+            leaf._supply([])  # an earlier optimizer's default models stay with that optimizer
+    outputs = _implied(domain, acquisition) if given is None else Outputs.checked(given)
+    parts = [acquisition] if acquisition is not None else []
+    roles = [role for part in parts for leaf in part._leaves() for role in _roles(leaf)]
+    if outputs.objectives and False not in roles:
+        several = len(outputs.objectives) > 1
+        parts.insert(0, ExpectedHypervolumeImprovement() if several else ExpectedImprovement())
+    parts += [ProbabilityOfFeasibility() for _ in outputs.constraints[sum(roles) :]]
+    whole = parts[0] if len(parts) == 1 else AcquisitionProduct._of(*parts)
+    return whole, outputs, _bind(domain, whole._leaves(), outputs)
+
+
+def _roles(leaf: Acquisition) -> list[bool]:
+    """For each of the leaf's columns, whether it is a constraint."""
+    width = leaf._width()
+    if not leaf.models and leaf._fewest_columns > 1:
+        reference = getattr(leaf, "reference", None)
+        width = leaf._fewest_columns if reference is None else len(reference)
+    return np.isin(np.arange(width), leaf.constraint_indices()).tolist()
+
+
+def _implied(domain: Domain, acquisition: Acquisition | None) -> Outputs:
+    leaves: list[Any] = acquisition._leaves() if acquisition else [ExpectedImprovement()]
+    columns = [(leaf, i, role) for leaf in leaves for i, role in enumerate(_roles(leaf))]
+    roles, outputs = [role for _, _, role in columns], list[Output]()
+    for position, (leaf, i, role) in enumerate(columns):
+        rank = roles[: position + 1].count(role)
+        name = f"c{rank}" if role else "y" if roles.count(False) == 1 else f"y{rank}"
+        while name in domain._labels:
+            name += "_"
+        limit = np.broadcast_to(getattr(leaf, "threshold", 0.0), leaf._width())[i] if role else 0
+        outputs.append(AtMost(name, float(limit)) if role else Minimize(name))
+    return Outputs(outputs)
+
+
+def _bind(domain: Domain, leaves: list[Acquisition], outputs: Outputs) -> list[Binding]:
+    queues = {False: deque(outputs.objectives), True: deque(outputs.constraints)}
+    wanted = [_roles(leaf) for leaf in leaves]
+    seeking = [i for i, roles in enumerate(wanted) if False in roles]
+    if len(seeking) == 1 and not leaves[seeking[0]].models:
+        wanted[seeking[0]] = [False] * max(len(outputs.objectives), 1)
+    elif len(outputs.objectives) == 1 and not any(leaves[i].models for i in seeking):
+        queues[False] *= len(seeking)  # several criteria of the one objective
+    for role, kind in ((False, "objective"), (True, "constraint")):
+        needed = sum(roles.count(role) for roles in wanted)
+        if needed != len(queues[role]):
+            raise ValueError(
+                f"the acquisition has {needed} {kind} column(s), but outputs lists "
+                f"{len(queues[role])}: {outputs.names}. Make them agree."
+            )
+    bindings, defaults = [], dict[int, DataScaler]()
+    for leaf, roles in zip(leaves, wanted, strict=True):
+        columns = [queues[role].popleft() for role in roles]
+        if isinstance(leaf, ProbabilityOfFeasibility):
+            _set_threshold(leaf, outputs.thresholds[columns])
+        if isinstance(leaf, MinValueEntropySearch) and leaf._domain is None:
+            leaf._domain = domain
+        if not leaf.models:
+            for column in set(columns) - set(defaults):
+                defaults[column] = _default_model(domain, outputs, column)
+            leaf._supply([defaults[column] for column in columns])
+        for model in leaf.models:
+            bindings.append(Binding(model, leaf, columns[: model._outputs]))
+            columns = columns[model._outputs :]
+    return bindings
+
+
+def _set_threshold(leaf: Any, thresholds: Array) -> None:
+    if np.any(leaf.threshold != 0) and np.any(np.abs(leaf.threshold) != np.abs(thresholds)):
+        raise ValueError(
+            f"ProbabilityOfFeasibility has threshold={leaf.threshold}, but its output has another "
+            "limit. Give the limit in outputs only."
+        )
+    leaf.threshold = thresholds.item() if len(thresholds) == 1 else thresholds
+
+
+def _default_model(domain: Domain, outputs: Outputs, column: int) -> DataScaler:
+    if column in outputs.constraints:
+        limit = outputs.thresholds[column]
+        return AdaptiveScaler(domain, lambda y: constraint_warps(y, limit))
+    # A hypervolume depends on the units, so several objectives stay as they are.
+    return AdaptiveScaler(domain, objective_warps if len(outputs.objectives) == 1 else None)

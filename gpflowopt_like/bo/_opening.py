@@ -1,0 +1,133 @@
+"""The points that come before the model's: the user's first design, or one that fills the gap."""
+
+import zlib
+from collections import Counter
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._checks import Array, brief, child
+from ..design import Design, LatinHyperCube
+from ..history._record import Record
+from ..history._trial import ABANDONED, DONE, FAILED, PENDING
+from ._gate import Gate, SpaceExhausted
+
+
+def _origin(x: Array) -> str:
+    """Names the planned point, so that it counts as used even if the user then rounds it."""
+    return f"initial {zlib.crc32((x + 0.0).tobytes()):08x}"
+
+
+class Opening:
+    """Derives what is left of the first design from the record, so that a run can resume."""
+
+    def __init__(self, record: Record, design: Design | None, rng: np.random.Generator) -> None:
+        self._record, self._rng = record, rng
+        self._plan = np.empty((0, record.domain.size))
+        self._by_count = design is not None
+        self._spread: list[Array] | None = None
+        self._settled = False
+        self.users_model = False
+        if design is not None:
+            if not isinstance(design, Design):
+                raise TypeError(
+                    f"initial must be a Design, got {brief(design)}. For points of your own, "
+                    "call set_initial(X)."
+                )
+            design._offer_seed(rng)
+            plan = record.domain._points(design.generate(), "the initial design")
+            if not record.domain._grid.contains(plan).all():
+                raise ValueError("the initial design has points outside the optimizer's domain.")
+            self._plan = record.domain._region.admit(plan)
+
+    def set_points(self, X: Array) -> None:
+        outside = ~self._record.domain._region.contains(X)
+        if outside.any():
+            raise ValueError(
+                f"the initial point {X[outside][0]} is outside {self._record.domain!r}."
+            )
+        self._plan, self._by_count, self._settled = X, False, False
+
+    def planned(self) -> Array:
+        """The user's points that have not been handed out."""
+        if self._settled or not len(self._plan):
+            return self._plan[:0]
+        earlier = [trial for trial in self._record.trials if trial.origin.startswith("initial")]
+        used, left = Counter(trial.origin for trial in earlier), []
+        for x in self._plan:
+            if used[_origin(x)]:
+                used[_origin(x)] -= 1
+            else:
+                left.append(x)
+        # An unseeded design is different each time: what was done counts for its nearest points.
+        for trial in earlier if self._by_count else ():
+            if used[trial.origin] and left:
+                used[trial.origin] -= 1
+                embed = self._record.domain._grid.embed
+                del left[np.argmin(cdist(embed(trial.x[None]), embed(np.array(left))))]
+        self._settled = not left
+        return np.reshape(left, (-1, self._plan.shape[1]))
+
+    def gap(self) -> int:
+        """How many space-filling points are still due."""
+        if len(self._plan) or self.users_model:
+            return 0
+        grid = self._record.domain._grid
+        wanted = min(max(5, grid.continuous.size + grid.discrete.size + 3), 20)
+        return max(wanted - len(self._record.having(PENDING, DONE, FAILED)), 0)
+
+    def remaining(self) -> int:
+        return len(self.planned()) + self.gap()
+
+    def model_can_start(self) -> bool:
+        done = len(self._record.having(DONE))
+        trusted = (len(self._plan) or self.users_model) and not len(self._record.having(FAILED))
+        return done >= (1 if trusted else 3)
+
+    def take(self, n: int, gate: Gate) -> list[tuple[Array, str]]:
+        """Up to ``n`` points, each with its origin."""
+        chosen: list[tuple[Array, str]] = []
+        planned = self.planned()
+        for x in planned:
+            if len(chosen) == n:
+                return chosen
+            point = self._fit_in(x, gate)
+            if point is not None:
+                gate.take(point)
+                chosen.append((point, _origin(x)))
+        for _ in range(min(self.gap(), n - len(chosen))):
+            if self._spread is None:
+                fresh = (
+                    len(self._record) == len(self._record.having(ABANDONED)) and gate.pool is None
+                )
+                design = LatinHyperCube(
+                    self.gap() if fresh else 0, self._record.domain, seed=child(self._rng)
+                )
+                self._spread = list(design.generate()) if fresh else []
+            point = (
+                gate.first(gate.domain._region.admit(self._spread.pop()[None]))
+                if self._spread
+                else None
+            )
+            try:
+                point = gate.fill_gap(self._rng) if point is None else point
+            except SpaceExhausted:
+                break
+            gate.take(point)
+            chosen.append((point, "design"))
+        return chosen
+
+    def _fit_in(self, x: Array, gate: Gate) -> Array | None:
+        """The planned point, moved to the fixed values or into the pool. None if it must wait."""
+        try:
+            if gate.pool is not None and self._by_count:
+                pool, embed = gate.listed(), gate.domain._grid.embed
+                x = pool[np.argmin(cdist(embed(x[None]), embed(pool)))]  # type: ignore[arg-type,index]
+            elif not gate.domain._region.contains(x[None])[0]:
+                x = gate.domain._region.admit(x[None])[0]
+            exact = not self._by_count or gate.domain._grid.continuous.size > 0
+            if gate.passes(x, repeat=exact):
+                return x
+            return gate.fill_gap(self._rng) if self._by_count else None
+        except SpaceExhausted:
+            return None

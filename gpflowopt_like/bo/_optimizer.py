@@ -1,0 +1,323 @@
+"""`BayesianOptimizer`, the coordinator."""
+
+import contextlib
+import os
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from .. import _html
+from .._checks import Array, Seed, brief, child, count, generator
+from .._outputs import Output
+from ..acquisition import Acquisition
+from ..design import Design
+from ..domain import Domain
+from ..history import _exchange, _outcome
+from ..history._record import Record
+from ..history._storage import checked_path
+from ..history._trial import DONE, PENDING
+from ..objective import ObjectiveWrapper
+from ..optim import MultiStartOptimizer, Optimizer
+from . import _report, _run, _told
+from ._belief import Belief
+from ._chooser import Chooser
+from ._opening import Opening
+from ._view import View, viewing
+
+_Path = str | os.PathLike[str]
+
+
+class BayesianOptimizer(Optimizer):
+    """Finds the best inputs of an expensive function in few evaluations.
+
+    Args:
+        domain: The search space.
+        acquisition: The criterion. By default ``outputs`` decides it. Data already in its
+            models is the start of the history.
+        optimizer: How to search the criterion; a ``MultiStartOptimizer`` by default.
+        initial: A design to evaluate first. Without one, and without a model of yours,
+            space-filling points are added until there are ``d + 3`` (from 5 to 20).
+        scaling: Have your own models see the unit cube and standardised outputs. This changes
+            them in place; predict in your units with `predict`.
+        hyper_draws: Average the criterion over this many draws of the hyperparameters.
+        callback: Called with the list of GPflow models, after new data and before the fit.
+        verbose: Show a progress bar.
+        outputs: What the columns of ``Y`` mean; ``[Minimize("y")]`` by default.
+        seed: Makes the run repeatable. It also seeds the parts that have no seed.
+        storage: The path of a run file, which is created or continued.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        acquisition: Acquisition | None = None,
+        optimizer: Optimizer | None = None,
+        initial: Design | None = None,
+        scaling: bool = True,
+        hyper_draws: int | None = None,
+        callback: Callable[[list[Any]], Any] | None = None,
+        verbose: bool = False,
+        *,
+        outputs: Sequence[Output] | None = None,
+        seed: Seed = None,
+        storage: _Path | None = None,
+    ) -> None:
+        super().__init__(domain, exclude_gradient=True)
+        rng = generator(seed)
+        search = MultiStartOptimizer(domain) if optimizer is None else optimizer
+        if not isinstance(search, Optimizer):
+            raise TypeError(
+                f"optimizer must be an Optimizer, such as MCOptimizer; got {brief(search)}."
+            )
+        if search.domain.size != domain.size:
+            raise ValueError(
+                f"optimizer searches {search.domain.size} parameters, but the domain has {domain.size}."
+            )
+        search.domain = domain
+        search._offer_seed(rng)
+        draws = None if hyper_draws is None else count("hyper_draws", hyper_draws)
+        self._belief = Belief(domain, acquisition, outputs, scaling, draws, callback, rng)
+        self._record = Record(domain, self._belief.outputs, storage)
+        opening = Opening(self._record, initial, child(rng))
+        opening.users_model = len(self._belief.start[0]) > 0
+        self._chooser = Chooser(self._record, self._belief, opening, search, child(rng))
+        self.verbose = verbose
+        self._users_acquisition = acquisition is not None
+        self._silent = self._warned = False
+        self._called_at: float | None = None
+        if opening.users_model:
+            _told.start_from(self._record, *self._belief.start)
+        self._after_results()
+
+    @property
+    def acquisition(self) -> Acquisition:
+        """The criterion, with all results so far."""
+        self._belief.update(self._record)
+        return self._belief.acquisition
+
+    @property
+    def optimizer(self) -> Optimizer:
+        """The search of the criterion."""
+        return self._chooser.search
+
+    @property
+    def outputs(self) -> list[Output]:
+        """What the columns of ``Y`` mean."""
+        return list(self._record.outputs)
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """Every trial: parameters, outputs, ``status``, ``error``, ``started`` and ``seconds``."""
+        self._record.refresh()
+        return self._record.frame()
+
+    @property
+    def pending(self) -> pd.DataFrame:
+        """The rows of `history` that await a result."""
+        history = self.history
+        return history[history["status"] == PENDING]
+
+    def optimize(  # type: ignore[override]
+        self,
+        objectivefx: Any,
+        n_iter: int | None = None,
+        *,
+        max_evals: int | None = None,
+        batch_size: int = 1,
+        workers: int | None = None,
+        executor: Any = None,
+        stop: Any = None,
+        catch: Any = (),
+    ) -> OptimizeResult:
+        """Evaluate ``objectivefx`` where it is most worthwhile. A second call continues.
+
+        Ctrl-C returns the best so far; what was being evaluated is evaluated again next time.
+
+        Args:
+            objectivefx: ``fx(X) -> Y``, or a list of such functions. NaN marks a failure.
+            n_iter: The model-guided steps of this call, each of ``batch_size`` points.
+                It is 20 if neither limit is given.
+            max_evals: A limit on all finished trials in the history, earlier ones included.
+            batch_size: The number of points per step, and per call of ``objectivefx``.
+            workers: Run this many one-point evaluations at once, in local processes, and
+                refill each worker as it finishes.
+            executor: Run those on this ``concurrent.futures`` executor instead.
+            stop: A function of the optimizer that returns true to stop, or several.
+            catch: Exception types that only fail their trial. Others are recorded and raised.
+
+        Returns:
+            As `result`, with the number of evaluations in this call as ``nfev``.
+        """
+        objective = ObjectiveWrapper(objectivefx, exclude_gradient=True)
+        if len(objective._functions) > len(self.outputs):
+            raise ValueError(
+                f"got {len(objective._functions)} functions for the outputs {self._record.outputs.names}. "
+                "Say what each returns with outputs=[...]."
+            )
+        batch_size = count("batch_size", batch_size)
+        steps = (
+            count("n_iter", n_iter, 0)
+            if n_iter is not None
+            else 20
+            if max_evals is None
+            else np.inf
+        )
+        limit = np.inf if max_evals is None else count("max_evals", max_evals, 0)
+        rules, caught = _run.checked_rules(stop), _run.checked_catch(catch)
+        evaluator = _run.make_evaluator(objective, batch_size, workers, executor)
+        self._called_at = time.monotonic()
+        run = _run.Run(self, evaluator, steps * batch_size, limit, rules, caught)
+        return run.execute(self.verbose and not self._silent)
+
+    def ask(
+        self, n: int = 1, *, fixed: Mapping[str, Any] | None = None, joint: bool = False
+    ) -> Array:
+        """Suggest ``n`` points, ``(n, d)``. They are pending until told or abandoned.
+
+        Args:
+            n: The number of points.
+            fixed: Values by label for parameters that you measure but do not control.
+            joint: After choosing the points one by one, optimize them together.
+
+        Raises:
+            SpaceExhausted: If fewer than ``n`` untried points are left.
+        """
+        return np.array([trial.x for trial in self._chooser.ask(count("n", n), fixed, joint)])
+
+    def tell(self, X: Any, Y: Any, *, trials: Any = None, noise_variance: Any = None) -> None:
+        """Record results. NaN or infinity makes a failed trial.
+
+        Args:
+            X: The points, as an array or a table by label. One that equals a pending point
+                finishes that trial; any other is a new trial.
+            Y: The results, as an array or a table by name.
+            trials: The numbers of the pending trials, if you rounded or changed their points.
+            noise_variance: One number, or one per point, per output, or per entry of ``Y``.
+        """
+        with self._record.writing():
+            self._record.tell(*_told.read_told(self._record, X, Y, trials, noise_variance))
+        self._after_results()
+
+    def abandon(self, trials: Any) -> None:
+        """Give up on pending trials, by number. Their points may be suggested again."""
+        with self._record.writing():
+            self._record.abandon(_told.trial_numbers(trials))
+
+    def result(self) -> OptimizeResult:
+        """The best observed feasible point, or the Pareto set, in your units and sign.
+
+        Returns:
+            An ``OptimizeResult``. For one objective ``x`` is ``(1, d)`` and ``fun`` is ``(1,)``;
+            otherwise they are ``(k, d)`` and ``(k, p)``. It also has ``constraints``, ``params``
+            (the first point by label), ``success`` and ``message``. With nothing feasible, the
+            arrays have no rows and ``success`` is false.
+        """
+        self._record.refresh()
+        return _outcome.result(self._record)
+
+    def recommend(self) -> OptimizeResult:
+        """As `result`, but judging the evaluated points by the model: the one to use with noise."""
+        record = self._record
+        record.refresh()
+        believed = np.full_like(record.Y, np.nan)
+        if len(record.having(DONE)):
+            self._belief.announce(record)
+            rows = self._belief.rows
+            believed[rows] = self._belief.quantiles(record.X[rows])[0]
+        return _outcome.result(record, believed)
+
+    def predict(self, X: Any) -> pd.DataFrame:
+        """For each output: its median, and ``_lower`` and ``_upper``, where 95% of measurements fall."""
+        points = self.domain._points(X)
+        self._record.refresh()
+        self._belief.announce(self._record)
+        frame = self._belief.predict(points)
+        return frame.set_index(X.index) if isinstance(X, pd.DataFrame) else frame
+
+    def import_table(self, path: _Path) -> int:
+        """Read results from a CSV or xlsx file, all or nothing. Returns how many rows were news.
+
+        Rows are matched by the ``trial`` column, and rows without a number are new trials.
+        Blank outputs stay pending, and ``failed`` marks a failure.
+        """
+        file = checked_path("path", path)
+        if not file.exists() and self._record.storage and not len(self._record):
+            # The first run of a campaign's script comes before its first export.
+            warnings.warn(f"{file.name} does not exist yet, so nothing was imported.", stacklevel=2)
+            return 0
+        changed = _exchange.import_table(self._record, file)
+        self._after_results()
+        return changed
+
+    def export_table(self, path: _Path) -> None:
+        """Write trial numbers, parameters and outputs to a CSV or xlsx file.
+
+        An existing table is updated, and keeps its other columns and sheets. If it holds
+        results that were not imported, this raises ``ValueError`` and leaves it alone.
+        """
+        _exchange.export_table(self._record, checked_path("path", path))
+
+    def get_initial(self) -> Array:
+        """The points of ``initial`` or `set_initial` that are still to be handed out."""
+        return self._chooser.opening.planned()
+
+    def set_initial(self, X: ArrayLike) -> None:
+        """Evaluate these points first, once."""
+        self._chooser.opening.set_points(self.domain._points(X, "the initial points"))
+
+    @contextlib.contextmanager
+    def silent(self) -> Iterator[None]:
+        """A ``with`` block in which there is no progress bar, and nothing is printed."""
+        before, self._silent = self._silent, True
+        try:
+            with super().silent():
+                yield
+        finally:
+            self._silent = before
+
+    def __repr__(self) -> str:
+        lines = _report.summary(self._record, self._belief.acquisition)
+        return "BayesianOptimizer" + "".join(f"\n  {name}: {text}" for name, text in lines)
+
+    def _repr_html_(self) -> str:
+        return _html.table(
+            ["BayesianOptimizer", ""], _report.summary(self._record, self._belief.acquisition)
+        )
+
+    def _optimize(self, objective: Any) -> OptimizeResult:
+        return self.optimize(objective)
+
+    def _adopt(self, domain: Domain) -> None:
+        if domain != self.domain:
+            raise ValueError(
+                "a BayesianOptimizer keeps its domain. Make a new one, and tell it the old "
+                "history or give it the same storage."
+            )
+
+    @contextlib.contextmanager
+    def _starting_from(self, X: Array | None) -> Iterator[None]:
+        if X is not None:
+            self.set_initial(X)
+        yield
+
+    def _viewing(self) -> contextlib.AbstractContextManager[View]:
+        return viewing(self._chooser)
+
+    def _after_results(self) -> None:
+        record = self._record
+        done = record.having(DONE)
+        if not self._warned and (outside := len(done) - len(record.inside(done))):
+            self._warned = True
+            warnings.warn(
+                f"{outside} of the results lie outside the domain's bounds, levels or constraints. "
+                "They inform the model, but are never the result.",
+                stacklevel=3,
+            )
+        if self._users_acquisition:  # the user holds it, and may look at its data
+            self._belief.update(record)

@@ -1,0 +1,63 @@
+"""Progress bars and summaries."""
+
+import warnings
+from typing import Any
+
+from ..history._outcome import best_rows
+from ..history._record import Record
+from ..history._trial import FAILED, STATUSES
+
+
+def describe_best(record: Record) -> str:
+    rows, outputs = best_rows(record), record.outputs
+    if not len(rows):
+        return "no feasible result yet"
+    if len(outputs.objectives) != 1:
+        return f"{len(rows)} {'on the front' if outputs.objectives else 'feasible'}"
+    column = outputs.objectives[0]
+    return f"best {outputs.names[column]} = {record.Y[rows[0], column]:.6g}"
+
+
+def summary(record: Record, acquisition: object) -> list[tuple[str, str]]:
+    counts = [f"{n} {status}" for status in STATUSES if (n := len(record.having(status)))]
+    best, rows = describe_best(record), best_rows(record)
+    if len(rows) and len(record.outputs.objectives) == 1:
+        settings = record.domain._params(record.X[rows[0]]).items()
+        best += " at " + ", ".join(
+            f"{k} = {v:.6g}" if isinstance(v, float) else f"{k} = {v!r}" for k, v in settings
+        )
+    lines = [
+        ("Parameters", ", ".join(record.domain._labels)),
+        ("Outputs", ", ".join(map(str, record.outputs))),
+        ("Acquisition", repr(acquisition)),
+        ("Trials", ", ".join(counts) or "none"),
+        ("Result", best),
+    ]
+    return [*lines, ("Storage", str(record.storage.path))] if record.storage else lines
+
+
+class Progress:
+    """A bar with the best value so far, in a terminal or in Jupyter."""
+
+    def __init__(self, record: Record, total: int, shown: bool) -> None:
+        self._record, self._bar = record, None
+        if shown:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "IProgress not found")  # a text bar will do
+                from tqdm.auto import tqdm
+
+            self._bar = tqdm(total=total, unit="eval")
+
+    def advance(self, evaluations: int) -> None:
+        if self._bar is not None:
+            failed = len(self._record.having(FAILED))
+            text = describe_best(self._record) + (f", {failed} failed" if failed else "")
+            self._bar.set_postfix_str(text, refresh=False)
+            self._bar.update(evaluations)
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -1,0 +1,279 @@
+"""`Domain`, and the `Parameter` that is its one-dimensional case."""
+
+import copy
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .. import _html
+from .._checks import Array, brief, floats, matrix, number, require_finite
+from ..transforms import LinearTransform
+from ._constraints import Constraint, read_constraint
+from ._grid import Grid
+from ._region import Region
+
+
+class Domain:
+    """An ordered set of parameters, usually made by adding them with ``+``.
+
+    Points are rows of a float array with one column per parameter. A categorical column
+    holds the position of the category.
+    """
+
+    _constraints: tuple[Constraint, ...] = ()
+
+    def __init__(self, parameters: Iterable["Domain"]) -> None:
+        parts = [parameters] if isinstance(parameters, Domain) else parameters
+        parts = list(parts) if isinstance(parts, Iterable) else [parts]
+        if not parts or not all(isinstance(part, Domain) for part in parts):
+            raise TypeError(
+                f"parameters must be a non-empty list of Parameter, got {brief(parts)}."
+            )
+        self._parameters: list[Parameter] = [p for part in parts for p in part]
+        self._constraints = tuple(c for part in parts for c in part._constraints)
+        label, uses = Counter(self._labels).most_common(1)[0]
+        if uses > 1:
+            raise ValueError(f"the label {label!r} is repeated. Give each parameter its own.")
+
+    @property
+    def size(self) -> int:
+        """The number of parameters."""
+        return len(self._parameters)
+
+    @property
+    def lower(self) -> Array:
+        """The lower bounds."""
+        return np.array([p._low for p in self])
+
+    @property
+    def upper(self) -> Array:
+        """The upper bounds."""
+        return np.array([p._high for p in self])
+
+    @property
+    def value(self) -> Array:
+        """Where local optimizers start: mid-range unless you set it."""
+        return np.array([p._start for p in self])
+
+    @value.setter
+    def value(self, x: ArrayLike) -> None:
+        point = self._points(x, "value")
+        if len(point) != 1:
+            raise ValueError(f"value must be one point, got {len(point)}.")
+        for parameter, start in zip(self, point[0], strict=True):
+            parameter._start = float(start)
+
+    def subject_to(self, *constraints: Any) -> "Domain":
+        """Return a new domain, restricted to the points that satisfy ``constraints``.
+
+        Each is what SciPy takes: ``{"type": "ineq", "fun": f}`` for ``f(x) >= 0``,
+        ``{"type": "eq", "fun": f}``, a ``LinearConstraint`` or a ``NonlinearConstraint``.
+        Functions get one point as a NumPy array, in your units.
+        """
+        given = [
+            c for item in constraints for c in (item if isinstance(item, list | tuple) else [item])
+        ]
+        added = [read_constraint(c, self._labels, self.value) for c in given]
+        return _assemble(self._parameters, [*self._constraints, *added])
+
+    def to_frame(self, X: ArrayLike) -> pd.DataFrame:
+        """Turn points into a table by label, with integers and categories as themselves."""
+        points = self._points(X)
+        return pd.DataFrame({p.label: p._series(points[:, i]) for i, p in enumerate(self)})
+
+    def from_frame(self, frame: pd.DataFrame) -> Array:
+        """Turn a table into points. Columns are matched by label, and others are ignored."""
+        if not isinstance(frame, pd.DataFrame):
+            raise TypeError(f"frame must be a pandas DataFrame, got {brief(frame)}.")
+        columns = [p._encode(named_column(frame, p.label)) for p in self]
+        return self._grid.tidy(require_finite("frame", np.column_stack(columns)))
+
+    def __add__(self, other: "Domain") -> "Domain":
+        return Domain([self, other]) if isinstance(other, Domain) else NotImplemented
+
+    def __radd__(self, other: object) -> "Domain":
+        return self if isinstance(other, int) and other == 0 else NotImplemented  # for sum()
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Domain):
+            return NotImplemented
+        same = [p._definition() for p in self] == [p._definition() for p in other]
+        return same and self._constraints == other._constraints
+
+    def __hash__(self) -> int:
+        return hash(tuple(p._definition() for p in self))
+
+    def __contains__(self, X: ArrayLike) -> bool:
+        points = self.from_frame(X) if isinstance(X, pd.DataFrame) else floats("X", X)
+        if self.size > 1 or points.ndim > 1:
+            points = np.atleast_2d(points)
+            if points.ndim != 2 or points.shape[1] != self.size:
+                return False
+        return bool(self._region.contains(self._grid.tidy(points.reshape(-1, self.size))).all())
+
+    def __iter__(self) -> Iterator["Parameter"]:
+        return iter(self._parameters)
+
+    def __getitem__(self, items: Any) -> Any:
+        if isinstance(items, slice):
+            items = list(range(self.size))[items]
+        if isinstance(items, list | tuple | np.ndarray):
+            chosen = [self[item] for item in items]
+            labels = {p.label for p in chosen}
+            return _assemble(chosen, [c for c in self._constraints if labels >= set(c.labels)])
+        if isinstance(items, str):
+            if items not in self._labels:
+                raise KeyError(
+                    f"no parameter is labelled {items!r}; the labels are {self._labels}."
+                )
+            items = self._labels.index(items)
+        return self._parameters[items]
+
+    def __rshift__(self, other: "Domain") -> LinearTransform:
+        if not isinstance(other, Domain):
+            return NotImplemented
+        if other.size != self.size:
+            raise ValueError(f"cannot map {self.size} parameters onto {other.size}.")
+        source, target = self.upper - self.lower, other.upper - other.lower
+        slope = np.divide(target, source, out=np.ones(self.size), where=source > 0)
+        return LinearTransform(slope, other.lower - slope * self.lower)
+
+    def __repr__(self) -> str:
+        parameters = " + ".join(repr(p) for p in self)
+        return parameters + "".join(f"\n  subject to {c}" for c in self._constraints)
+
+    def _repr_html_(self) -> str:
+        rows = [(p.label, type(p).__name__.removesuffix("Parameter"), p._describe()) for p in self]
+        rows += [("", "Constraint", str(c)) for c in self._constraints]
+        return _html.table(["Name", "Type", "Values"], rows)
+
+    @property
+    def _labels(self) -> list[str]:
+        return [p.label for p in self]
+
+    @cached_property
+    def _grid(self) -> Grid:
+        return Grid(self._parameters)
+
+    @cached_property
+    def _region(self) -> Region:
+        return Region(self._grid, self._constraints)
+
+    def _points(self, X: Any, name: str = "X") -> Array:
+        """Read an array, a table or a dictionary by label as finite points."""
+        if isinstance(X, pd.Series) and set(self._labels) <= set(X.index):
+            X = X.to_dict()
+        if isinstance(X, Mapping):
+            X = [X]
+        if isinstance(X, list) and X and all(isinstance(row, Mapping) for row in X):
+            X = pd.DataFrame(X, dtype=object)
+        if isinstance(X, pd.DataFrame):
+            return self.from_frame(X)
+        points = self._grid.tidy(require_finite(name, matrix(name, X, self.size)))
+        for i in self._grid.unordered:
+            self[i]._check_positions(points[:, i])
+        return points
+
+    def _params(self, x: Array) -> dict[str, Any]:
+        return {p.label: p._decode(value) for p, value in zip(self, x, strict=True)}
+
+    def _repeated(self, times: int) -> "Domain":
+        """Copies of this domain side by side, for optimizing a batch as one point."""
+        parameters, constraints = [], []
+        for k in range(times):
+            for original in self:
+                parameter = copy.copy(original)
+                parameter.label, parameter._parameters = f"{k}:{original.label}", [parameter]
+                parameters.append(parameter)
+            constraints += [
+                replace(c, labels=tuple(f"{k}:{label}" for label in c.labels))
+                for c in self._constraints
+            ]
+        whole = _assemble(parameters, constraints)
+        whole._region.compose(self._region, times)
+        return whole
+
+    def _holding(self, fixed: Mapping[str, Any]) -> "Domain":
+        """The slice of this domain in which the parameters in ``fixed`` are constant."""
+        if not isinstance(fixed, Mapping):
+            raise TypeError(f"fixed must be a dictionary by label, got {brief(fixed)}.")
+        parameters = {p.label: p for p in self}
+        for label, value in fixed.items():
+            if label not in parameters:
+                raise ValueError(f"fixed names {label!r}, but the parameters are {self._labels}.")
+            parameter = parameters[label]
+            point = parameter._grid.tidy(parameter._encode([value])[:, None])
+            if point not in parameter:
+                raise ValueError(
+                    f"fixed gives {label!r} the value {brief(value)}, which is outside its "
+                    f"values, {parameter._describe()}."
+                )
+            parameters[label] = Parameter(label, point.item())
+        return _assemble(parameters.values(), self._constraints)
+
+
+class Parameter(Domain):
+    """A one-dimensional domain with a ``label``: the base of the four kinds of parameter."""
+
+    log = False
+    _continuous = True
+    _ordered = True
+
+    def __init__(self, label: str, xinit: float) -> None:
+        if not isinstance(label, str) or not label.strip():
+            raise TypeError(f"label must be non-empty text, got {brief(label)}.")
+        self.label = label
+        self._low = self._high = self._start = number(f"the start of {label!r}", xinit)
+        self._parameters = [self]
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.label!r}, {self._describe()})"
+
+    def _definition(self) -> tuple[Any, ...]:
+        return (type(self), self.label, self._low, self._high, self.log)
+
+    def _describe(self) -> str:
+        return f"{self._low:.12g} to {self._high:.12g}" + (", log scale" if self.log else "")
+
+    def _levels(self) -> Array | None:
+        """The listed values, for a parameter that has a list."""
+        return None
+
+    def _decode(self, value: float) -> Any:
+        return float(value)
+
+    def _series(self, column: Array) -> pd.Series:
+        return pd.Series(column)
+
+    def _encode(self, values: Iterable[Any]) -> Array:
+        return floats(f"the values of {self.label!r}", list(values))
+
+
+def named_column(frame: pd.DataFrame, name: str) -> pd.Series:
+    matches = list(frame.columns).count(name)
+    if matches != 1:
+        raise ValueError(
+            f"the table needs one column named {name!r}, but has {matches}. "
+            f"Its columns are {brief(list(frame.columns))}."
+        )
+    return frame[name]
+
+
+def checked_domain(domain: Any) -> Domain:
+    if not isinstance(domain, Domain):
+        raise TypeError(
+            f"domain must be a Domain, such as ContinuousParameter('x', 0, 1); got {brief(domain)}."
+        )
+    return domain
+
+
+def _assemble(parameters: Iterable[Parameter], constraints: Iterable[Constraint]) -> Domain:
+    domain = Domain(list(parameters))
+    domain._constraints = tuple(constraints)
+    return domain

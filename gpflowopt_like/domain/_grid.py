@@ -1,0 +1,162 @@
+"""The geometry of a domain's box: unit coordinates, levels and moves between them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from .._checks import Array
+
+
+def sobol(size: int, dimension: int, rng: np.random.Generator) -> Array:
+    """The first ``size`` points of a scrambled Sobol sequence."""
+    engine = qmc.Sobol(dimension, seed=int(rng.integers(2**63)))
+    return engine.random_base2(math.ceil(math.log2(max(size, 1))))[:size]
+
+
+class Grid:
+    """Maps points to the unit cube and back. Each level of a parameter owns a cell of its axis.
+
+    Attributes:
+        continuous: Columns that vary continuously.
+        discrete: Columns that vary by levels.
+        unordered: Categorical columns.
+        combinations: The number of points, or infinity.
+    """
+
+    def __init__(self, parameters: Sequence[Any]) -> None:
+        self.labels = [p.label for p in parameters]
+        self.size = len(parameters)
+        self.lower = np.array([p._low for p in parameters])
+        self.upper = np.array([p._high for p in parameters])
+        self.log = np.flatnonzero([p.log for p in parameters])
+        self.levels = {i: p._levels() for i, p in enumerate(parameters) if p._levels() is not None}
+        smooth = np.array([p._continuous for p in parameters])
+        listed = np.isin(np.arange(self.size), list(self.levels))
+        varies = self.upper > self.lower
+        self.continuous = np.flatnonzero(smooth & varies)
+        self.discrete = np.flatnonzero(~smooth & varies)
+        self.integer = np.flatnonzero(~smooth & ~listed)
+        self.unordered = np.flatnonzero([not p._ordered for p in parameters])
+        # Integers and categories are whole numbers, and map to cells without a search.
+        self._whole = np.concatenate([self.integer, self.unordered])
+        self._uneven = {i: v for i, v in self.levels.items() if i not in self.unordered}
+        margin = 0.5 * np.isin(np.arange(self.size), self._whole)
+        self._origin = self.straighten(self.lower - margin)
+        width = self.straighten(self.upper + margin) - self._origin
+        self._width = np.where(width > 0, width, 1.0)
+        sizes = [self.count(i) for i in self.discrete]
+        self.combinations = math.inf if self.continuous.size else math.prod(sizes)
+
+    def count(self, column: int) -> int:
+        if column in self.levels:
+            return len(self.levels[column])
+        return int(self.upper[column] - self.lower[column]) + 1
+
+    def values(self, column: int) -> Array:
+        """Every value of a column that is not continuous."""
+        if column in self.levels:
+            return self.levels[column]
+        return self.lower[column] + np.arange(self.count(column))
+
+    def straighten(self, X: Array) -> Array:
+        """Take the logarithm of the log-scale columns."""
+        if self.log.size:
+            X = X.copy()
+            X[..., self.log] = np.log(np.maximum(X[..., self.log], 1e-300))
+        return X
+
+    def to_unit(self, X: Array) -> Array:
+        U = (self.straighten(X) - self._origin) / self._width
+        for i, levels in self._uneven.items():
+            U[:, i] = (_nearest(levels, X[:, i]) + 0.5) / len(levels)
+        return U
+
+    def from_unit(self, U: Array) -> Array:
+        X = self._origin + U * self._width
+        if self.log.size:
+            X[:, self.log] = np.exp(np.minimum(X[:, self.log], 709.0))
+        if self._whole.size:
+            X[:, self._whole] = np.rint(X[:, self._whole]) + 0.0
+        for i, levels in self._uneven.items():
+            X[:, i] = levels[np.clip((U[:, i] * len(levels)).astype(int), 0, len(levels) - 1)]
+        return np.minimum(np.maximum(X, self.lower), self.upper)
+
+    def slopes(self, X: Array) -> Array:
+        """The derivative of each coordinate by its unit coordinate."""
+        if not self.log.size:
+            return self._width
+        slopes = np.tile(self._width, (len(X), 1))
+        slopes[:, self.log] *= X[:, self.log]
+        return slopes
+
+    def offsets(self, X: Array, step: float) -> tuple[Array, Array]:
+        """For finite differences: each row moved inward along each continuous column.
+
+        Returns the ``n * continuous`` points and their ``(n, continuous)`` unit steps.
+        """
+        free, U = self.continuous, self.to_unit(X)
+        steps = np.where(U[:, free] > 0.5, -step, step)
+        moved = np.repeat(U[:, None], len(free), axis=1)
+        moved[:, np.arange(len(free)), free] += steps
+        return self.from_unit(moved.reshape(-1, self.size)), steps
+
+    def snap(self, X: Array) -> Array:
+        """The nearest points of the grid."""
+        X = np.clip(X, self.lower, self.upper)
+        X[:, self._whole] = np.rint(X[:, self._whole]) + 0.0
+        for i, levels in self._uneven.items():
+            X[:, i] = levels[_nearest(levels, X[:, i])]
+        return X
+
+    def tidy(self, X: Array) -> Array:
+        """Remove rounding error: values a hair from a level or a bound move onto it."""
+        snapped = self.snap(X)
+        span = self.upper - self.lower
+        size = np.abs(snapped)
+        hair = 1e-9 * np.minimum(np.maximum(size, 1e-6 * span), span) + 4 * np.spacing(size)
+        return np.where(np.abs(snapped - X) <= hair, snapped, X)
+
+    def contains(self, X: Array) -> Array:
+        return np.all(self.snap(X) == X, axis=1)
+
+    def enumerate(self) -> Array:
+        X = np.tile(self.lower, (int(self.combinations), 1))
+        for i, column in zip(
+            self.discrete, np.meshgrid(*map(self.values, self.discrete), indexing="ij"), strict=True
+        ):
+            X[:, i] = column.ravel()
+        return X
+
+    def neighbours(self, X: Array) -> Array:
+        """For each row, the points that differ in one discrete column: ``(n, moves, d)``."""
+        moves = [self._moves(i, X[:, i]) for i in self.discrete]
+        columns = np.repeat(self.discrete, [move.shape[1] for move in moves])
+        moved = np.repeat(X[:, None], len(columns), axis=1)
+        if moves:
+            moved[:, np.arange(len(columns)), columns] = np.hstack(moves)
+        return moved
+
+    def _moves(self, column: int, current: Array) -> Array:
+        size = self.count(column)
+        levels = self.levels.get(column)
+        if column in self.unordered:
+            return (current[:, None] + np.arange(1, size)) % size
+        position = current - self.lower[column] if levels is None else _nearest(levels, current)
+        strides = 2 ** np.arange(math.ceil(math.log2(size)))
+        reached = np.clip(position[:, None] + np.concatenate([strides, -strides]), 0, size - 1)
+        return self.lower[column] + reached if levels is None else levels[reached]
+
+    def embed(self, X: Array) -> Array:
+        """Coordinates whose Euclidean distances say how far apart points are."""
+        U = self.to_unit(X)
+        if not self.unordered.size:
+            return U
+        indicators = [np.sqrt(0.5) * (X[:, [i]] == self.levels[i]) for i in self.unordered]
+        return np.hstack([np.delete(U, self.unordered, axis=1), *indicators])
+
+
+def _nearest(levels: Array, values: Array) -> Array:
+    return np.searchsorted(levels[:-1] / 2 + levels[1:] / 2, values)

@@ -1,0 +1,139 @@
+"""The part of the box that the input constraints allow: membership and even samples."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .._checks import Array
+from ._constraints import Constraint, ConstraintSet
+from ._grid import Grid, sobol
+from ._repair import STRICT, project, repair, solve_linear
+
+_MEMBERSHIP = 1e-6
+_ENUMERATE_UP_TO = 4096
+_WALKERS = 192
+
+
+class Region:
+    """Answers which points are allowed, and produces allowed ones."""
+
+    def __init__(self, grid: Grid, constraints: Sequence[Constraint]) -> None:
+        self.grid = grid
+        self.constraints = None
+        if constraints:
+            probes = grid.from_unit(sobol(64, grid.size, np.random.default_rng(0)))
+            self.constraints = ConstraintSet(constraints, grid.labels, probes)
+
+    def compose(self, part: "Region", times: int) -> None:
+        """Note that this region is copies of ``part`` side by side, which spares a search."""
+        if self.constraints is not None and self.members is None:
+            rng = np.random.default_rng(0)
+            self._stock = np.hstack([part.sample(512, rng) for _ in range(times)])
+
+    def contains(self, X: Array, tolerance: float = _MEMBERSHIP) -> Array:
+        inside = self.grid.contains(X)
+        if self.constraints is not None and inside.any():
+            inside[inside] = self.constraints.hold(self.constraints.values(X[inside]), tolerance)
+        return inside
+
+    def nudge(self, X: Array) -> tuple[Array, Array]:
+        """Bring grid points into the region by their continuous columns; flag those that got in."""
+        if self.constraints is None:
+            return X, np.ones(len(X), dtype=bool)
+        return project(self.grid, self.constraints, X)
+
+    def admit(self, X: Array) -> Array:
+        """Move any points into the region, each to a point nearby if one can be found."""
+        X = self.grid.snap(X)
+        if self.constraints is not None and len(X):
+            X, inside = repair(self.grid, self.constraints, X)
+            if not inside.all():
+                stock = self.grid.embed(self._stock)
+                for i in np.flatnonzero(~inside):
+                    distances = np.linalg.norm(stock - self.grid.embed(X[[i]]), axis=1)
+                    X[i] = self._stock[np.argmin(distances)]
+        return X
+
+    @cached_property
+    def members(self) -> Array | None:
+        """Every allowed point if the space is small, otherwise None."""
+        if self.grid.combinations > _ENUMERATE_UP_TO:
+            return None
+        X = self.grid.enumerate()
+        return self._require_some(X[self.contains(X, STRICT)])
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        """Random allowed points, spread evenly."""
+        if self.constraints is None:
+            return self.grid.from_unit(rng.random((size, self.grid.size)))
+        stock = self._stock
+        X = stock[rng.choice(len(stock), size, replace=size > len(stock))]
+        if self.members is None:
+            for _ in range(2 if size <= len(stock) else 8):
+                X = self._step(X, stock, rng, reproject=False)
+        return X
+
+    @cached_property
+    def _stock(self) -> Array:
+        """An even sample that all others start from. Its seed is fixed, so it is the region's own."""
+        if self.members is not None:
+            return self.members
+        grid, constraints, rng = self.grid, self.constraints, np.random.default_rng(0)
+        X = grid.from_unit(sobol(8192, grid.size, rng))
+        found = X[self.contains(X, STRICT)]
+        if constraints is None or len(found) >= 1024:
+            return found
+        starts = X[:_WALKERS] if not grid.discrete.size else X[: _WALKERS // 4]
+        repaired, inside = repair(grid, constraints, starts)
+        found = np.vstack([found, repaired[inside]])
+        if not len(found):
+            repaired, inside = repair(grid, constraints, solve_linear(grid, constraints, rng))
+            found = self._require_some(repaired[inside])
+        walkers, visited = found[np.arange(_WALKERS) % len(found)], []
+        for _ in range(120 + 4 * min(grid.size, 30)):
+            walkers = self._step(walkers, walkers, rng, reproject=len(visited) % 4 == 0)
+            visited.append(walkers)
+        return np.unique(np.vstack(visited[-80::8]), axis=0)
+
+    def _step(self, X: Array, crowd: Array, rng: np.random.Generator, reproject: bool) -> Array:
+        """One step of a random walk in the region.
+
+        A walker moves along the difference of two others (differential evolution), which adapts
+        to the region's size and shape and keeps linear equalities. Steps with ``reproject`` go
+        in any direction, so that the crowd can spread, change levels and follow curved surfaces.
+        """
+        grid, size = self.grid, len(X)
+        first, second = (crowd[rng.integers(len(crowd), size=size)] for _ in range(2))
+        stride = np.where(rng.random((size, 1)) < 0.3, 1.0, 10 ** rng.uniform(-1.3, 0, (size, 1)))
+        if reproject:
+            direction = rng.normal(size=X.shape) * (rng.random(X.shape) < rng.random((size, 1)))
+            U = grid.to_unit(X) + direction * 10 ** rng.uniform(-7, 0, (size, 1))
+            U += stride * (grid.to_unit(first) - grid.to_unit(second))
+            levels = rng.random(X.shape) < 0.5 / max(grid.discrete.size, 1)
+            U[:, grid.discrete] = np.where(levels, rng.random(X.shape), U)[:, grid.discrete]
+            possible = np.all((U >= 0) & (U <= 1) | (grid.upper == grid.lower), axis=1)
+            moved = grid.from_unit(U)
+            if self.constraints is not None and self.constraints.equality.any():
+                moved[possible] = project(grid, self.constraints, moved[possible], surface=True)[0]
+        else:
+            moved = X + stride * (first - second)
+            if grid.log.size:
+                along_logs = grid.to_unit(X) + stride * (grid.to_unit(first) - grid.to_unit(second))
+                inside = np.all((along_logs >= 0) & (along_logs <= 1), axis=1, keepdims=True)
+                if self.constraints is None or not self.constraints.equality.any():
+                    moved = np.where(inside, grid.from_unit(along_logs), X)
+            possible = np.all((moved >= grid.lower) & (moved <= grid.upper), axis=1)
+            moved = grid.snap(moved)
+        possible[possible] = self.contains(moved[possible], STRICT)
+        return np.where(possible[:, None], moved, X)
+
+    @staticmethod
+    def _require_some(X: Array) -> Array:
+        if not len(X):
+            raise ValueError(
+                "found no point that satisfies the bounds and all input constraints: the allowed "
+                "region is empty, or too irregular to find. Check the constraints' signs ('ineq' "
+                "means fun(x) >= 0) and any fixed values."
+            )
+        return X

@@ -1,0 +1,78 @@
+"""What a record amounts to: its best trials, and its progress."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from .._checks import Array
+from ..pareto import Pareto, _infer_reference, _on_front
+from ._record import Record
+from ._trial import DONE, FAILED
+
+
+def eligible_rows(record: Record, among: Array | None = None) -> Array:
+    """Trials that succeeded, within today's bounds and input constraints."""
+    rows = record.having(DONE)
+    return record.inside(rows if among is None else np.intersect1d(rows, among))
+
+
+def best_rows(record: Record, among: Array | None = None, Y: Array | None = None) -> Array:
+    """The best feasible trial, the Pareto set, or with no objective all feasible trials."""
+    Y, outputs = record.Y if Y is None else Y, record.outputs
+    rows = eligible_rows(record, among)
+    rows = rows[outputs.feasible(Y[rows])]
+    rows = rows[_on_front(outputs.losses(Y[rows]))]
+    return rows[:1] if len(outputs.objectives) == 1 else rows
+
+
+def result(record: Record, Y: Array | None = None) -> OptimizeResult:
+    """The best trials by the values ``Y``, which are the observed ones by default."""
+    Y, outputs = record.Y if Y is None else Y, record.outputs
+    rows = best_rows(record, Y=Y)
+    message = "Found the best feasible result so far."
+    if not len(rows):
+        message = _why_none(record)
+    fun, constraints = Y[rows][:, outputs.objectives], Y[rows][:, outputs.constraints]
+    return OptimizeResult(
+        x=record.X[rows],
+        fun=fun[:, 0] if len(outputs.objectives) == 1 else fun,
+        constraints=constraints,
+        params=record.domain._params(record.X[rows[0]]) if len(rows) else {},
+        success=bool(len(rows)),
+        message=message,
+        nfev=0,
+    )
+
+
+def _why_none(record: Record) -> str:
+    failed = record.having(FAILED)
+    if len(eligible_rows(record)):
+        return "No feasible point was found: no result satisfies all constraints."
+    if len(record.having(DONE)):
+        return "No feasible point was found: every result lies outside the domain."
+    if len(failed):
+        return f"All {len(failed)} evaluations failed. The last: {record.trials[failed[-1]].error}"
+    return "Nothing has been evaluated yet."
+
+
+def progress(
+    record: Record, rows: Array, counts: Sequence[int], reference: Array | None = None
+) -> Array:
+    """After the first ``count`` of ``rows``: the best feasible value, or NaN if there is none.
+
+    With several objectives it is the hypervolume; with none, the number of feasible trials.
+    """
+    outputs, Y = record.outputs, record.Y[rows]
+    good = np.isin(rows, eligible_rows(record)) & outputs.feasible(Y)
+    losses, ends = outputs.losses(Y), np.asarray(counts, dtype=int) - 1
+    if not outputs.objectives:
+        return np.cumsum(good)[ends].astype(float)
+    if len(outputs.objectives) == 1:
+        lowest = np.fmin.accumulate(np.where(good, losses[:, 0], np.nan))
+        return outputs.signs[outputs.objectives[0]] * lowest[ends]
+    if not good.any():
+        return np.full(len(ends), np.nan)
+    reference = _infer_reference(losses[good]) if reference is None else reference
+    fronts = [losses[: end + 1][good[: end + 1]] for end in ends]
+    return np.array([Pareto(Y).hypervolume(reference) if len(Y) else np.nan for Y in fronts])

@@ -1,0 +1,54 @@
+"""One trial, and the table that shows many."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._checks import Array
+
+PENDING, DONE, FAILED, ABANDONED = STATUSES = "pending", "done", "failed", "abandoned"
+RESERVED = ("trial", "status")
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A point and what came of it, in the user's units and sign. Unknown numbers are NaN.
+
+    Attributes:
+        origin: Why the point was chosen: "told", "design", "search", or "initial <key>".
+        managed: Whether ``optimize`` is responsible for evaluating it.
+        started: Seconds since 1970 at which it was handed out, or its evaluation began.
+    """
+
+    number: int
+    x: Array
+    y: Array
+    noise: Array
+    status: str = PENDING
+    origin: str = "told"
+    managed: bool = False
+    error: str = ""
+    started: float = np.nan
+    seconds: float = np.nan
+
+
+def to_frame(
+    parameters: pd.DataFrame, outputs: Sequence[str], trials: Sequence[Trial]
+) -> pd.DataFrame:
+    Y = np.reshape([trial.y for trial in trials], (len(trials), len(outputs)))
+    columns = {**dict(parameters.items()), **dict(zip(outputs, Y.T, strict=True))}
+    bookkeeping = {
+        "status": pd.Series([trial.status for trial in trials], dtype=object),
+        "error": pd.Series([trial.error or None for trial in trials], dtype=object),
+        "started": pd.to_datetime(np.array([t.started for t in trials], float), unit="s", utc=True),
+        "seconds": np.array([trial.seconds for trial in trials], float),
+    }
+    for name, values in bookkeeping.items():
+        while name in columns:  # the user's own "error" keeps its name
+            name += "_"
+        columns[name] = values
+    frame = pd.DataFrame(columns)
+    frame.index = pd.Index([trial.number for trial in trials], name="trial", dtype=np.int64)
+    return frame

@@ -1,0 +1,184 @@
+"""Decorators that adapt your function to the calling convention ``fx(X) -> Y``."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import Array, brief, floats
+from .domain import Domain
+from .domain._base import checked_domain
+
+__all__ = ["ObjectiveWrapper", "batch_apply", "per_point", "to_args", "to_kwargs"]
+
+_Function = Callable[..., Any]
+
+
+def batch_apply(fun: _Function) -> _Function:
+    """Adapt a function of one row, which returns its value or ``(value, gradient)``."""
+
+    @_wraps(fun, by_row=True)
+    def batched(X: ArrayLike) -> Any:
+        rows = np.atleast_2d(X)
+        results = [fun(row) for row in rows]
+        if not results or not _has_gradient(results[0]):
+            return _stack_rows(results)
+        Y = _stack_rows([value for value, _ in results])
+        gradient = np.array([gradient for _, gradient in results], dtype=np.float64)
+        return Y, gradient.reshape(rows.shape if Y.shape[1] == 1 else (*rows.shape, -1))
+
+    return batched
+
+
+def to_args(fun: _Function) -> _Function:
+    """Adapt a function that takes one array of shape ``(n,)`` per parameter."""
+
+    @_wraps(fun)
+    def by_position(X: ArrayLike) -> Any:
+        return fun(*np.atleast_2d(X).T)
+
+    return by_position
+
+
+def to_kwargs(domain: Domain) -> Callable[[_Function], _Function]:
+    """Adapt a function that takes one array per parameter, by label, with categories decoded."""
+    checked_domain(domain)
+
+    def decorate(fun: _Function) -> _Function:
+        @_wraps(fun)
+        def by_label(X: ArrayLike) -> Any:
+            columns = domain.to_frame(X).items()
+            return fun(**{str(label): column.to_numpy(copy=True) for label, column in columns})
+
+        return by_label
+
+    return decorate
+
+
+def per_point(domain: Domain) -> Callable[[_Function], _Function]:
+    """Adapt a function of one point, given as plain ``float``, ``int`` and category keywords.
+
+    It returns a number, or a sequence with one number per output.
+    """
+    checked_domain(domain)
+
+    def decorate(fun: _Function) -> _Function:
+        @_wraps(fun, by_row=True)
+        def pointwise(X: ArrayLike) -> Array:
+            return _stack_rows([fun(**domain._params(x)) for x in domain._points(X)])
+
+        return pointwise
+
+    return decorate
+
+
+class ObjectiveWrapper:
+    """Checks what an objective returns, and counts the points it is given.
+
+    A call returns ``Y`` of shape ``(n, p)``, or ``(Y, gradient)`` if the objective gives a
+    gradient and ``exclude_gradient`` is false.
+
+    Args:
+        objective: A function, or a list of functions whose results are stacked by column.
+        exclude_gradient: Drop the gradient.
+
+    Attributes:
+        counter: The number of points evaluated.
+    """
+
+    def __init__(self, objective: Any, exclude_gradient: bool = False) -> None:
+        functions = list(objective) if isinstance(objective, list | tuple) else [objective]
+        if not functions or not all(map(callable, functions)):
+            raise TypeError(
+                f"the objective must be a function or a list of functions, got {brief(objective)}. "
+                "Pass the function itself, not its result."
+            )
+        self.counter = 0
+        self._functions = functions
+        self._exclude_gradient = exclude_gradient
+        self._by_row = all(getattr(f, "_by_row", False) for f in functions)
+
+    def __call__(self, X: ArrayLike) -> Any:
+        points = np.atleast_2d(floats("X", X))
+        Y, gradient = self._read(self._call(points), points)
+        self.counter += len(points)
+        return Y if gradient is None else (Y, gradient)
+
+    def _call(self, X: Array) -> list[Any]:
+        return [function(X.copy()) for function in self._functions]
+
+    def _read(self, results: list[Any], X: Array) -> tuple[Array, Array | None]:
+        pairs = [r if _has_gradient(r) else (r, None) for r in results]
+        Y = [_read_values(value, len(X)) for value, _ in pairs]
+        if self._exclude_gradient or any(gradient is None for _, gradient in pairs):
+            return np.hstack(Y), None
+        gradient = np.concatenate(
+            [_read_gradient(g, X.shape, y.shape[1]) for y, (_, g) in zip(Y, pairs, strict=True)], 2
+        )
+        return np.hstack(Y), gradient[:, :, 0] if gradient.shape[2] == 1 else gradient
+
+
+def _wraps(fun: _Function, by_row: bool = False) -> Callable[[_Function], _Function]:
+    if not callable(fun):
+        raise TypeError(f"can only decorate a function, got {brief(fun)}.")
+
+    def decorate(wrapper: Any) -> _Function:
+        wrapper = functools.wraps(fun, updated=())(wrapper)
+        # Lets a run record each point as it finishes, even in a batch.
+        wrapper._by_row = by_row
+        return wrapper
+
+    return decorate
+
+
+def _has_gradient(result: Any) -> bool:
+    return isinstance(result, tuple) and len(result) == 2 and np.ndim(result[1]) > 0
+
+
+def _numbers(result: Any) -> Array:
+    try:
+        if np.asarray(result).dtype.kind in "OUS" and not all(
+            hasattr(value, "__float__") for value in np.asarray(result, dtype=object).flat
+        ):
+            raise TypeError("not numbers")
+        return floats("the result", result)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"the objective returned {brief(result)}, which is not an array of numbers. "
+            "Return one row per point, with NaN for an evaluation that failed."
+        ) from None
+
+
+def _stack_rows(results: list[Any]) -> Array:
+    rows = [_numbers(result).ravel() for result in results]
+    width = max(map(len, rows), default=1)
+    return _numbers([np.resize(r, width) if np.isnan(r).all() else r for r in rows]).reshape(
+        -1, width
+    )
+
+
+def _read_values(result: Any, n: int) -> Array:
+    Y = _numbers(result)
+    if Y.ndim < 2 and Y.size and (n == 1 or Y.size == n):
+        return Y.reshape(n, -1)
+    if Y.ndim != 2 or len(Y) != n or not Y.shape[1]:
+        raise ValueError(
+            f"the objective returned shape {Y.shape} for {n} point{'s' * (n != 1)}: "
+            f"{brief(result)}. Return one row per point, or decorate a function of one point "
+            "with batch_apply or per_point."
+        )
+    return Y
+
+
+def _read_gradient(result: Any, shape: tuple[int, ...], outputs: int) -> Array:
+    gradient = _numbers(result)
+    if gradient.size != np.prod(shape) * outputs or (
+        gradient.ndim > 1 and gradient.shape[:2] != shape
+    ):
+        raise ValueError(
+            f"the objective returned a gradient of shape {gradient.shape}, but it must have "
+            f"shape {shape if outputs == 1 else (*shape, outputs)}: one row per point."
+        )
+    return gradient.reshape(*shape, outputs)

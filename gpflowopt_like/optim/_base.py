@@ -1,0 +1,144 @@
+"""`Optimizer`, the base of every search."""
+
+import contextlib
+import io
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from .._checks import Array, Seed, Seeded, matrix
+from ..domain import Domain
+from ..domain._base import checked_domain
+from ._objective import TrackedObjective
+
+INTERRUPTED = "Interrupted; this is the best result so far."
+
+
+class Optimizer(Seeded, ABC):
+    """Minimizes a function over ``domain``.
+
+    A subclass writes ``_optimize(objective)``, which returns an ``OptimizeResult`` or a
+    dictionary with ``x`` and ``fun``. Points are moved onto the domain's grid before they
+    reach the function, and the result is kept within the input constraints.
+
+    Args:
+        domain: Where to search.
+        exclude_gradient: Have ``objective`` return values only.
+        seed: For the random numbers, if it uses any.
+    """
+
+    def __init__(
+        self, domain: Domain, exclude_gradient: bool = False, *, seed: Seed = None
+    ) -> None:
+        self._domain = checked_domain(domain)
+        self._initial: Array | None = None
+        self._exclude_gradient = exclude_gradient
+        self._set_seed(seed)
+
+    @property
+    def domain(self) -> Domain:
+        """Where to search. Setting another domain resets the starting point."""
+        return self._domain
+
+    @domain.setter
+    def domain(self, domain: Domain) -> None:
+        self._adopt(checked_domain(domain))
+
+    def _adopt(self, domain: Domain) -> None:
+        if domain != self._domain:
+            self._initial = None
+        self._domain = domain
+
+    def get_initial(self) -> Array:
+        """The starting points: ``domain.value`` unless set."""
+        return self.domain.value[None] if self._initial is None else self._initial.copy()
+
+    def set_initial(self, X: ArrayLike) -> None:
+        """Set the starting points, one per row."""
+        points = self.domain._points(X, "the initial points")
+        outside = ~self.domain._grid.contains(points)
+        if outside.any():
+            raise ValueError(f"the initial point {points[outside][0]} is outside {self.domain!r}.")
+        self._initial = points
+
+    def gradient_enabled(self) -> bool:
+        """Whether this optimizer uses the objective's gradient."""
+        return not self._exclude_gradient
+
+    @contextlib.contextmanager
+    def silent(self) -> Iterator[None]:
+        """A ``with`` block in which nothing is printed."""
+        with contextlib.redirect_stdout(io.StringIO()):
+            yield
+
+    def optimize(self, objectivefx: Any, **options: Any) -> OptimizeResult:
+        """Minimize ``objectivefx``. Ctrl-C returns the best so far, with ``success`` false.
+
+        Returns:
+            An ``OptimizeResult`` with ``x`` of shape ``(1, d)``, ``fun`` of shape ``(1,)``,
+            ``nfev``, ``success`` and ``message``.
+        """
+        objective = TrackedObjective(objectivefx, self._exclude_gradient, self.domain)
+        result = OptimizeResult(success=True, message="Finished.")
+        try:
+            result.update(self._optimize(objective, **options))
+            self._settle(result, objective)
+        except KeyboardInterrupt:
+            result.update(self._best(objective), success=False, message=INTERRUPTED)
+        result.nfev = objective.counter
+        return result
+
+    @abstractmethod
+    def _optimize(self, objective: Any) -> Any:
+        """Do the search."""
+
+    def _settle(self, result: OptimizeResult, objective: TrackedObjective) -> None:
+        """Give the result its documented shapes, and a point that the domain allows."""
+        result.x = matrix("the optimizer's x", result.x, self.domain.size)
+        if not np.isfinite(result.x).all():
+            result.update(self._best(objective))
+        elif not self.domain._region.contains(result.x).all():
+            objective.values(self.domain._region.admit(result.x))
+            result.update(self._best(objective))
+        result.fun = np.ravel(result.fun).astype(np.float64)
+        if not len(result.x):
+            result.update(
+                success=False, message="The objective was not finite at any allowed point."
+            )
+
+    @staticmethod
+    def _best(objective: TrackedObjective) -> dict[str, Any]:
+        return {"x": objective.best_x, "fun": np.full(len(objective.best_x), objective.best_value)}
+
+    def _starts(self) -> Array:
+        starts = self.get_initial()
+        return self.domain._region.admit(starts if len(starts) else self.domain.value[None])
+
+    @contextlib.contextmanager
+    def _starting_from(self, X: Array | None) -> Iterator[None]:
+        saved = self._initial
+        self._initial = saved if X is None else X
+        try:
+            yield
+        finally:
+            self._initial = saved
+
+    def _pool(self) -> Array | None:
+        """The only points this optimizer can return, if it has such a list."""
+        return None
+
+    @contextlib.contextmanager
+    def _searching(self, domain: Domain) -> Iterator[None]:
+        """Search ``domain`` for a while: a slice of our own, or several copies side by side."""
+        saved = self._domain, self._initial
+        if self._initial is not None and domain.size != self._domain.size:
+            self._initial = None
+        self._domain = domain
+        try:
+            yield
+        finally:
+            self._domain, self._initial = saved

@@ -1,0 +1,172 @@
+"""Local refinement of several points at once, so that each call of the objective serves all."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from .._checks import Array
+from ..domain._repair import jacobian
+from ._objective import TrackedObjective
+
+Descent = Callable[[Array], tuple[Array, Array]]
+
+
+def alternate(
+    objective: TrackedObjective,
+    X: Array,
+    descend: Descent,
+    rounds: int,
+    values: Array | None = None,
+) -> None:
+    """Take turns between ``descend``, on the continuous columns, and moves on the discrete ones."""
+    grid = objective.grid
+    for turn in range(rounds):
+        moved = np.ones(len(X), dtype=bool)
+        if grid.discrete.size:
+            values = objective.values(X) if values is None else values
+            before = X
+            X, values = climb(objective, X, values)
+            moved = np.any(before != X, axis=1) | (turn == 0)
+        if not (grid.continuous.size and moved.any()):
+            return
+        X, values = descend(X[moved])
+        if not grid.discrete.size:
+            return
+
+
+def climb(objective: TrackedObjective, X: Array, values: Array) -> tuple[Array, Array]:
+    """Change discrete columns for as long as that helps."""
+    grid, region = objective.grid, objective.region
+    X, values, rows = X.copy(), values.copy(), np.arange(len(X))
+    for _ in range(8 + 2 * grid.discrete.size):
+        options = grid.neighbours(X[rows])
+        if region.constraints is not None:
+            options = np.concatenate([options, _exchanges(X[rows], options)], axis=1)
+        scores = _score(objective, options)
+        better = scores.min(axis=1) < values[rows] - 1e-9 * np.abs(values[rows].clip(-1e300, 1e300))
+        best = options[np.arange(len(rows)), scores.argmin(axis=1)]
+        rows = rows[better]
+        X[rows], values[rows] = best[better], scores.min(axis=1)[better]
+        if not rows.size:
+            break
+    return X, values
+
+
+def _exchanges(X: Array, moves: Array, most: int = 96) -> Array:
+    """Pairs of moves: a constraint may allow one column to rise only if another falls."""
+    first, second = np.triu_indices(moves.shape[1], 1)
+    keep = np.random.default_rng(np.frombuffer(X.tobytes(), np.uint32)).permutation(len(first))[
+        :most
+    ]
+    one, other = moves[:, first[keep]], moves[:, second[keep]]
+    return np.where(one != X[:, None], one, other)
+
+
+def _score(objective: TrackedObjective, options: Array) -> Array:
+    """Score the allowed ones among ``options``, after nudging them in place."""
+    flat = options.reshape(-1, options.shape[-1])
+    nudged, allowed = objective.region.nudge(flat)
+    options[...] = nudged.reshape(options.shape)
+    scores = np.full(len(flat), np.inf)
+    if allowed.any():
+        scores[allowed] = objective.values(nudged[allowed])
+    return scores.reshape(options.shape[:2])
+
+
+def minimize(
+    objective: TrackedObjective, X: Array, scales: Any = 1.0, **arguments: Any
+) -> tuple[Array, Array, optimize.OptimizeResult]:
+    """Run SciPy on the sum over the rows of ``X``, in unit coordinates divided by ``scales``.
+
+    Returns the best allowed point that each row visited, its value, and SciPy's result.
+    """
+    grid, region, free = objective.grid, objective.region, objective.grid.continuous
+    U = grid.to_unit(X)
+    origin = U[:, free]
+    scales = np.broadcast_to(scales, origin.shape)
+    best, lowest = X.copy(), np.full(len(X), np.inf)
+    gradient_free = arguments.pop("gradient_free", False)
+
+    def points(z: Array) -> Array:
+        U[:, free] = origin + z.reshape(origin.shape) * scales
+        moved = X.copy()
+        moved[:, free] = grid.from_unit(U)[:, free]
+        return moved
+
+    def keep(moved: Array, values: Array) -> None:
+        better = values < lowest
+        if region.constraints is not None:
+            better &= region.contains(moved, tolerance=1e-9)
+        best[better], lowest[better] = moved[better], values[better]
+
+    def total(z: Array) -> Any:
+        moved = points(z) if z.any() else X
+        values, slopes = (
+            (objective.values(moved), None) if gradient_free else objective.slopes(moved)
+        )
+        keep(moved, values)
+        if not np.isfinite(values).all():  # a wall that a line search can back away from
+            known = np.where(np.isfinite(lowest), lowest, 0.0)
+            values = np.where(np.isfinite(values), values, known + 1 + np.abs(known))
+        return values.sum() if slopes is None else (values.sum(), (slopes * scales).ravel())
+
+    if region.constraints is not None:
+        arguments["constraints"] = _constraints(objective, points, scales, gradient_free)
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore",
+            "Values in x were outside bounds|delta_grad == 0|Method .* cannot handle bounds",
+        )
+        result = optimize.minimize(
+            total,
+            np.zeros(origin.size),
+            jac=None if gradient_free else True,
+            bounds=optimize.Bounds((-origin / scales).ravel(), ((1 - origin) / scales).ravel()),
+            **arguments,
+        )
+    if region.constraints is not None and np.isfinite(result.x).all():
+        last = region.nudge(points(result.x))[0]
+        keep(last, objective.values(last))
+    return best, lowest, result
+
+
+def _constraints(
+    objective: TrackedObjective,
+    points: Callable[[Array], Array],
+    scales: Array,
+    gradient_free: bool,
+) -> list[dict[str, Any]]:
+    grid, rules = objective.grid, objective.region.constraints
+    if rules is None:
+        return []
+    start = points(np.zeros(scales.size))
+    # A limit that the continuous columns cannot affect would make SLSQP's system singular.
+    felt = np.any(jacobian(grid, rules, start, rules.values(start)) != 0, axis=2)
+    felt = felt | ~rules.equality
+
+    def side(kind: str, applies: Array, limit: Array, sign: float) -> dict[str, Any]:
+        chosen = (applies & felt).ravel()
+
+        def gaps(z: Array) -> Array:
+            gap = sign * (rules.values(points(z)) - limit) / rules.spread
+            return np.nan_to_num(gap.ravel()[chosen], nan=-1e3)
+
+        def slopes(z: Array) -> Array:
+            X = points(z)
+            blocks = sign * jacobian(grid, rules, X, rules.values(X)) * scales[:, None]
+            return np.einsum("icf,ij->icjf", blocks, np.eye(len(X))).reshape(len(chosen), -1)[
+                chosen
+            ]
+
+        rule = {"type": kind, "fun": gaps} | ({} if gradient_free else {"jac": slopes})
+        return rule if chosen.any() else {}
+
+    sides = [
+        side("eq", rules.equality, rules.lower, 1),
+        side("ineq", np.isfinite(rules.lower) & ~rules.equality, rules.lower, 1),
+        side("ineq", np.isfinite(rules.upper) & ~rules.equality, rules.upper, -1),
+    ]
+    return [rule for rule in sides if rule]

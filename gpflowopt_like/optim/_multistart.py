@@ -1,0 +1,104 @@
+"""The default acquisition search."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, Seed, count
+from ..domain import Domain
+from ._base import Optimizer
+from ._local import alternate, minimize
+from ._objective import Hints, TrackedObjective
+from .._tune import T
+
+
+class MultiStartOptimizer(Optimizer):
+    """Scores many points, then refines the best few together by gradient steps.
+
+    Discrete parameters move between the gradient steps, and a small discrete space is tried
+    in full. Searching an acquisition, it also scores points around the best observations.
+
+    Args:
+        domain: Where to search.
+        nsamples: The number of random points to score.
+        restarts: How many points to refine.
+        maxiter: The most calls of one refinement: by default 25 for an acquisition, which
+            needs no precision, and 200 for any other function.
+        seed: For the random points.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        nsamples: int = 512,
+        restarts: int = 6,
+        maxiter: int | None = None,
+        *,
+        seed: Seed = None,
+    ) -> None:
+        super().__init__(domain, seed=seed)
+        self._nsamples, self._restarts = count("nsamples", nsamples), count("restarts", restarts)
+        self._maxiter = None if maxiter is None else count("maxiter", maxiter)
+
+    def _optimize(self, objective: TrackedObjective) -> dict[str, Any]:
+        region, hints, rng = objective.region, objective.hints, self._rng
+        if region.members is not None:
+            objective.values(region.members)
+            return self._best(objective)
+
+        far = region.sample(self._nsamples, rng)
+        near = (
+            self._starts() if hints is None else _around(objective, hints, self._nsamples // 3, rng)
+        )
+        X = np.vstack([near, far])
+        values = objective.values(X)
+        local = min(self._restarts // T("localdiv", 3), len(near))
+        order = np.argsort(values[: len(near)])[:local], np.argsort(values[len(near) :]) + len(near)
+        starts = np.concatenate(order)[: self._restarts]
+        starts = starts[np.isfinite(values[starts])]
+        if starts.size:
+            alternate(
+                objective, X[starts], lambda X: self._descend(objective, X), 3, values[starts]
+            )
+        return self._best(objective)
+
+    def _descend(self, objective: TrackedObjective, X: Array) -> tuple[Array, Array]:
+        grid, hints = objective.grid, objective.hints
+        calls = self._maxiter or (200 if hints is None else T("calls", 25))
+        scales: Any = 0.1
+        if hints is not None:
+            # Beside an observation, the acquisition changes over the distance to it.
+            offsets = (grid.to_unit(X)[:, None] - grid.to_unit(hints.anchors)) / hints.scales
+            distance = np.linalg.norm(offsets, axis=2).min(axis=1, initial=1.0)
+            scales = (
+                T("step", 0.3) * np.maximum(distance, 1e-5)[:, None] * hints.scales[grid.continuous]
+            )
+        tolerance = 1e-12 if hints is None else T("ftol", 1e-5)
+        if objective.region.constraints is not None:
+            method, options = "SLSQP", {"maxiter": calls, "ftol": 10 * tolerance}
+        else:
+            method, options = (
+                "L-BFGS-B",
+                {"maxfun": calls, "ftol": tolerance, "gtol": 1e-9, "maxls": 8 if hints else 20},
+            )
+        return minimize(objective, X, scales, method=method, options=options)[:2]
+
+
+def _around(
+    objective: TrackedObjective, hints: Hints, size: int, rng: np.random.Generator
+) -> Array:
+    """Random points near the anchors, at distances from tiny to large."""
+    grid = objective.grid
+    if not len(hints.anchors):
+        return hints.anchors
+    which = np.where(rng.random(size) < 0.5, 0, rng.integers(len(hints.anchors), size=size))
+    U = grid.to_unit(grid.snap(hints.anchors))[which]
+    radius = 10 ** rng.uniform(T("rlo", -3.0), T("rhi", -0.3), (size, 1))
+    # With many parameters, moving them all at once nearly always makes things worse.
+    changed = rng.random(U.shape) < T("sparse", 12) / grid.size
+    U += changed * radius * hints.scales * rng.normal(size=U.shape)
+    if grid.discrete.size:
+        jumps = rng.random(U.shape) < 0.7 / grid.discrete.size
+        U[:, grid.discrete] = np.where(jumps, rng.random(U.shape), U)[:, grid.discrete]
+    X, allowed = objective.region.nudge(grid.from_unit(U))
+    return X[allowed]

@@ -1,0 +1,99 @@
+"""The objective as optimizers see it: kept on the grid, differentiable and remembered."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, matrix
+from ..domain import Domain
+from ..objective import ObjectiveWrapper
+
+
+@dataclass
+class Hints:
+    """What an acquisition knows about its own shape.
+
+    Attributes:
+        anchors: Points near which good values are likely, best first.
+        scales: Per unit coordinate, the distance over which the function changes.
+    """
+
+    anchors: Array
+    scales: Array
+
+
+class Guide:
+    """A function that offers a search more than ``fx(X)`` does: hints, and values alone."""
+
+    hints: Hints | None = None
+
+    def __call__(self, X: Array) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    def values(self, X: Array) -> Array:
+        raise NotImplementedError
+
+
+class TrackedObjective(ObjectiveWrapper):
+    """Remembers the best allowed point, so that an interrupted search still has a result."""
+
+    def __init__(self, objective: Any, exclude_gradient: bool, domain: Domain) -> None:
+        super().__init__(objective, exclude_gradient)
+        self.region, self.grid = domain._region, domain._grid
+        self.guide = objective if isinstance(objective, Guide) else None
+        self.hints: Hints | None = getattr(objective, "hints", None)
+        self.best_x, self.best_value = np.empty((0, domain.size)), np.inf
+
+    def __call__(self, X: ArrayLike) -> Any:
+        points = self.grid.snap(matrix("X", X, self.grid.size))
+        if self.guide is not None and self._exclude_gradient:
+            return self.values(points)[:, None]
+        result = super().__call__(points)
+        Y = result[0] if isinstance(result, tuple) else result
+        if Y.shape[1] != 1:
+            raise ValueError(
+                f"the objective returned {Y.shape[1]} columns, but this optimizer minimizes one. "
+                "Use BayesianOptimizer for constraints or several objectives."
+            )
+        self._remember(points, Y[:, 0])
+        return result
+
+    def values(self, X: Array) -> Array:
+        """Values at grid points, with infinity where the objective is undefined."""
+        if self.guide is not None:
+            values = self.guide.values(X)
+            self.counter += len(X)
+            self._remember(X, values)
+        else:
+            result = self(X)
+            values = (result[0] if isinstance(result, tuple) else result)[:, 0]
+        return np.where(np.isfinite(values), values, np.inf)
+
+    def slopes(self, X: Array) -> tuple[Array, Array]:
+        """Values, and gradients by the unit coordinates of the continuous columns."""
+        grid, free = self.grid, self.grid.continuous
+        if self.guide is not None:
+            values, gradient = self.guide(X)
+            self.counter += len(X)
+            self._remember(X, values[:, 0])
+        else:
+            result = self(X)
+            values, gradient = result if isinstance(result, tuple) else (result, None)
+        if gradient is None:
+            moved, steps = grid.offsets(X, 1e-8)
+            with np.errstate(invalid="ignore"):
+                gradient = (self.values(moved).reshape(steps.shape) - values) / steps
+        else:
+            gradient = (gradient * grid.slopes(X))[:, free]
+        values = np.where(np.isfinite(values[:, 0]), values[:, 0], np.inf)
+        return values, np.where(np.isfinite(gradient), gradient, 0.0)
+
+    def _remember(self, X: Array, values: Array) -> None:
+        better = np.flatnonzero((values < self.best_value) & (values > -np.inf))
+        if better.size and self.region.constraints is not None:
+            better = better[self.region.contains(X[better], tolerance=1e-9)]
+        if better.size:
+            best = better[np.argmin(values[better])]
+            self.best_x, self.best_value = X[[best]], float(values[best])

@@ -1,0 +1,55 @@
+"""Optimizers that try a set of points."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, Seed, count
+from ..domain import Domain
+from ._base import Optimizer
+from ._objective import TrackedObjective
+
+
+class MCOptimizer(Optimizer):
+    """The best of ``nsamples`` random points, drawn anew for each search."""
+
+    def __init__(self, domain: Domain, nsamples: int, *, seed: Seed = None) -> None:
+        super().__init__(domain, exclude_gradient=True, seed=seed)
+        self._nsamples = count("nsamples", nsamples)
+
+    def _optimize(self, objective: TrackedObjective) -> dict[str, Any]:
+        objective.values(objective.region.sample(self._nsamples, self._rng))
+        return self._best(objective)
+
+
+class CandidateOptimizer(Optimizer):
+    """The best of a fixed list of points, given as an array or a table.
+
+    As the search of a ``BayesianOptimizer`` it makes the list the pool from which every
+    trial is picked, without repeats. Points that break an input constraint are passed over.
+    """
+
+    def __init__(self, domain: Domain, candidates: ArrayLike) -> None:
+        super().__init__(domain, exclude_gradient=True)
+        self.candidates = domain._points(candidates, "candidates")
+        outside = ~domain._grid.contains(self.candidates)
+        if outside.any():
+            raise ValueError(f"the candidate {self.candidates[outside][0]} is outside {domain!r}.")
+        if not len(self._pool()):
+            raise ValueError("candidates holds no point that the domain allows.")
+
+    def _adopt(self, domain: Domain) -> None:
+        if domain != self.domain and not domain._grid.contains(self.candidates).all():
+            self.candidates = domain._grid.snap((self.domain >> domain).forward(self.candidates))
+        super()._adopt(domain)
+
+    def _pool(self) -> Array:
+        candidates = self.domain._grid.tidy(self.candidates)
+        return candidates[self.domain._region.contains(candidates)]
+
+    def _optimize(self, objective: TrackedObjective) -> dict[str, Any]:
+        pool = self._pool()
+        values = objective.values(pool)
+        best = np.argsort(values)[: int(np.isfinite(values).any())]
+        return {"x": pool[best], "fun": values[best]}

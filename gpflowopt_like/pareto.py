@@ -1,0 +1,118 @@
+"""Pareto fronts and hypervolumes. Every column is minimized."""
+
+import moocore
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import Array, floats, require_finite
+
+__all__ = ["Pareto", "non_dominated_sort"]
+
+
+def non_dominated_sort(Y: ArrayLike) -> tuple[Array, Array]:
+    """Return the front, and for each row of ``Y`` the number of rows that dominate it."""
+    rows = _objectives(Y)
+    dominators = np.array(
+        [np.sum(np.all(rows <= row, axis=1) & np.any(rows < row, axis=1)) for row in rows],
+        dtype=int,
+    )
+    return rows[dominators == 0], dominators
+
+
+class Pareto:
+    """The non-dominated rows of ``Y``.
+
+    Attributes:
+        front: Those rows, each once, sorted by the first column.
+    """
+
+    _feeds_graphs = True
+
+    def __init__(self, Y: ArrayLike) -> None:
+        self.front = np.empty((0, 0))
+        self.update(Y)
+
+    def update(self, Y: ArrayLike) -> bool:
+        """Replace the data with ``Y``. Returns whether the front changed."""
+        rows, previous = _objectives(Y), self.front
+        self.front = np.unique(rows[_on_front(rows)], axis=0)
+        return not np.array_equal(previous, self.front)
+
+    def hypervolume(self, reference: ArrayLike) -> float:
+        """The volume that the front dominates, up to ``reference``."""
+        corner = _reference(reference, self.front.shape[1])
+        return float(moocore.hypervolume(self.front, ref=corner)) if len(self.front) else 0.0
+
+
+def _objectives(Y: ArrayLike) -> Array:
+    rows = floats("Y", Y)
+    if rows.ndim != 2:
+        raise ValueError(f"Y has shape {rows.shape}, but needs one column per objective.")
+    return require_finite("Y", rows)
+
+
+def _reference(reference: ArrayLike, objectives: int) -> Array:
+    corner = floats("reference", reference).ravel()
+    if len(corner) != objectives or not np.isfinite(corner).all():
+        raise ValueError(
+            f"reference is {corner}, but needs one finite number for each of the "
+            f"{objectives} objectives."
+        )
+    return corner
+
+
+def _on_front(Y: Array) -> Array:
+    """A mask of the rows that no other row dominates. Ties stay."""
+    if not Y.size:
+        return np.ones(len(Y), dtype=bool)
+    if Y.shape[1] == 1:
+        return Y[:, 0] == Y.min()
+    return np.asarray(moocore.is_nondominated(Y, keep_weakly=True))
+
+
+def _layers(Y: Array) -> Array:
+    """Per row, how many fronts must be peeled off to reach it."""
+    return np.asarray(moocore.pareto_rank(Y))
+
+
+def _infer_reference(Y: Array) -> Array:
+    """A corner a little beyond the front's worst values."""
+    front = Y[_on_front(Y)]
+    span = np.maximum(np.ptp(front, axis=0), 0.25 * np.ptp(Y, axis=0))
+    return front.max(axis=0) + 0.2 * np.where(span > 0, span, 1.0)
+
+
+def _free_boxes(front: Array, reference: Array, most: float = np.inf) -> tuple[Array, Array] | None:
+    """Split the region below ``reference`` that ``front`` does not dominate into disjoint boxes.
+
+    Returns their lower and upper corners, or None if that takes more than ``most`` boxes.
+    """
+    size = len(reference)
+    lower, upper = np.full((1, size), -np.inf), reference[None].copy()
+    # Sweep along the first objective: a box that a point cuts is finished up to that point,
+    # and the rest of it goes on as up to size - 1 pieces. Later points never reach back.
+    for point in front[np.lexsort(front.T[::-1])]:
+        cut = np.all(point < upper, axis=1)
+        lows, highs = [lower[~cut]], [upper[~cut]]
+        low, high = lower[cut], upper[cut]
+        for axis in range(size):
+            below = low[:, axis] < point[axis]
+            lows.append(low[below])
+            highs.append(np.where(np.arange(size) == axis, point, high[below]))
+            low[below, axis] = point[axis]
+        lower, upper = np.vstack(lows), np.vstack(highs)
+        lower, upper = _merge(lower, upper)
+        if len(lower) > most:
+            return None
+    return lower, upper
+
+
+def _merge(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Join boxes that share a whole face."""
+    for axis in range(lower.shape[1]):
+        others = np.delete(np.stack([lower, upper], axis=1), axis, axis=2).reshape(len(lower), -1)
+        order = np.lexsort([lower[:, axis], *others.T])
+        lower, upper, others = lower[order], upper[order], others[order]
+        joins = np.all(others[1:] == others[:-1], axis=1) & (lower[1:, axis] == upper[:-1, axis])
+        lower, upper = lower[np.append(True, ~joins)], upper[np.append(~joins, True)]
+    return lower, upper

@@ -1,0 +1,10 @@
+"""Pictures of a run, in your labels, units and sign.
+
+Each function takes the optimizer and returns a Matplotlib figure. None changes the run.
+"""
+
+from ._model import diagnostics, importance, slices
+from ._results import convergence, pareto_front
+from ._surrogate import surrogate
+
+__all__ = ["convergence", "diagnostics", "importance", "pareto_front", "slices", "surrogate"]

@@ -1,0 +1,132 @@
+"""Plots of what the model has learned."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from .._checks import Array
+from .._outputs import Limit
+from ._run import Run, set_axis, sweep
+from ._style import BLUE, LITERAL, RED, legend, mark, name_axes, panels, wrapped
+
+
+def slices(optimizer: Any, output: str | None = None) -> Figure:
+    """The prediction along each parameter, with the others held at the best point.
+
+    Args:
+        optimizer: The run.
+        output: The name of the output to show; the first objective by default.
+    """
+    run = Run(optimizer)
+    column, varying = run.column(output), run.varying()
+    centre, columns = run.centre(column), 4 if len(varying) > 6 or len(varying) == 4 else 3
+    with run.viewing() as view:
+        figure, grid = panels(len(varying), columns, (2.9, 2.5), sharey=True)
+        for position, (axes, index) in enumerate(zip(grid, varying, strict=True)):
+            draw_slice(axes, run, view, index, column)
+            mark(axes, "best", [centre[index]], view.quantiles(centre[None], column)[0])
+            if position % columns:
+                axes.set_ylabel("")
+    return legend(figure)
+
+
+def line_through(run: Run, index: int, column: int) -> Array:
+    values = sweep(run.domain[index], 200)
+    X = np.tile(run.centre(column), (len(values), 1))
+    X[:, index] = values
+    return X
+
+
+def draw_slice(axes: Axes, run: Run, view: Any, index: int, column: int) -> None:
+    X, parameter, output = line_through(run, index, column), run.domain[index], run.outputs[column]
+    values, (median, lower, upper) = X[:, index], view.quantiles(X, column)
+    if parameter._ordered and len(values) > 12:
+        axes.plot(values, median, color=BLUE, label="prediction")
+        axes.fill_between(
+            values, lower, upper, color=BLUE, alpha=0.2, linewidth=0, label="95% interval"
+        )
+    else:
+        axes.plot(
+            values, median, "_", color=BLUE, markersize=14, markeredgewidth=2, label="prediction"
+        )
+        axes.vlines(values, lower, upper, color=BLUE, alpha=0.2, linewidth=8, label="95% interval")
+    if isinstance(output, Limit):
+        axes.axhline(output.limit, color=RED, linestyle="--", linewidth=1, label="limit")
+    # An interval can reach far beyond anything measured, and would flatten the rest.
+    seen = np.concatenate([run.Y[run.done, column], median])
+    reach = np.ptp(seen) or 1.0
+    axes.autoscale_view()
+    if lower.min() < seen.min() - reach or upper.max() > seen.max() + reach:
+        axes.set_ylim(
+            max(lower.min(), seen.min() - reach) - 0.05 * reach,
+            min(upper.max(), seen.max() + reach),
+        )
+    name_axes(axes, y=output.name)
+    set_axis(axes, "x", parameter)
+
+
+def importance(optimizer: Any, output: str | None = None) -> Figure:
+    """How much of the prediction's variation each parameter causes, interactions included.
+
+    These are total Sobol indices of the model's median over the domain, scaled to sum to one.
+    At most the 30 largest are shown. ``output`` is as in `slices`.
+    """
+    run = Run(optimizer)
+    column = run.column(output)
+    with run.viewing() as view:
+        shares = effects(run, view, column)
+    order = np.argsort(shares, kind="stable")[-30:]
+    figure, (axes,) = panels(1, 1, (6.4, 0.8 + 0.32 * len(order)))
+    bars = axes.barh(range(len(order)), shares[order], color=BLUE)
+    axes.bar_label(bars, [f"{share:.0%}" for share in shares[order]], padding=3)
+    axes.set_yticks(
+        range(len(order)), [wrapped(run.domain[int(i)].label) for i in order], **LITERAL
+    )
+    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.set_xlim(0, 1.15 * shares.max() or 1)
+    axes.set_xlabel(
+        wrapped(f"share of the variation in {run.outputs.names[column]}", 60), **LITERAL
+    )
+    return figure
+
+
+def effects(run: Run, view: Any, column: int) -> Array:
+    rng = np.random.default_rng(0)
+    X, other = (run.domain._region.sample(1024, rng) for _ in range(2))
+    base, sizes = view.quantiles(X, column)[0], np.zeros(run.domain.size)
+    for index in run.varying():
+        swapped = np.where(np.arange(run.domain.size) == index, other, X)
+        sizes[index] = np.mean((view.quantiles(swapped, column)[0] - base) ** 2)
+    return sizes / (sizes.sum() or 1.0)
+
+
+def diagnostics(optimizer: Any) -> Figure:
+    """Each observation against its prediction from all the others: a panel per output.
+
+    A model to trust has its points near the diagonal, and about 95% of its bars across it.
+    """
+    run = Run(optimizer)
+    with run.viewing() as view:
+        figure, grid = panels(len(run.outputs), 3, (4.0, 3.6))
+        for column, (axes, name) in enumerate(zip(grid, run.outputs.names, strict=True)):
+            observed, (median, lower, upper) = view.leave_one_out(column)
+            covered = (lower <= observed) & (observed <= upper)
+            axes.vlines(observed, lower, upper, color=BLUE, alpha=0.35, label="95% interval")
+            mark(axes, "observed", observed[covered], median[covered], label="inside it")
+            mark(axes, "failed", observed[~covered], median[~covered], label="outside it")
+            ends = np.array([observed.min(), observed.max()])
+            axes.plot(ends, ends, color="grey", linestyle="--", linewidth=1)
+            low, high = min(ends[0], median.min()), max(ends[1], median.max())
+            margin = 0.25 * (high - low) or 1.0
+            axes.set_ylim(low - margin, high + margin)
+            axes.xaxis.set_major_locator(MaxNLocator(5))
+            name_axes(
+                axes,
+                f"observed {name}",
+                f"predicted {name}",
+                f"{covered.mean():.0%} inside the interval",
+            )
+    return legend(figure)

@@ -1,0 +1,84 @@
+"""What the plots need to know about a run: its trials by kind, and its parameters as axes."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullFormatter
+
+from .._checks import Array, brief
+from ..domain import CategoricalParameter, IntegerParameter, Parameter
+from ..history._cells import Categories
+from ..history._outcome import best_rows, eligible_rows
+from ..history._trial import DONE, FAILED
+from ._style import LITERAL, wrapped
+
+
+class Run:
+    """Rows of the record by kind: ``observed`` (feasible), ``infeasible``, ``failed``, ``best``."""
+
+    def __init__(self, optimizer: Any, needs_results: bool = True) -> None:
+        if not hasattr(optimizer, "_viewing"):
+            raise TypeError(f"optimizer must be a BayesianOptimizer, got {brief(optimizer)}.")
+        self.viewing = optimizer._viewing
+        self.record = record = optimizer._record
+        record.refresh()
+        self.domain, self.outputs, self.X, self.Y = (
+            record.domain,
+            record.outputs,
+            record.X,
+            record.Y,
+        )
+        self.done, self.failed = record.having(DONE), record.having(FAILED)
+        if not len(self.done) and (needs_results or not len(self.failed)):
+            raise ValueError("there is nothing to plot yet: no trial has a result.")
+        eligible = eligible_rows(record)
+        self.observed = eligible[self.outputs.feasible(self.Y[eligible])]
+        self.infeasible = np.setdiff1d(self.done, self.observed)
+        self.best = best_rows(record)
+
+    def column(self, output: str | None) -> int:
+        names = self.outputs.names
+        if output is None:
+            return (self.outputs.objectives or [0])[0]
+        if output not in names:
+            raise ValueError(f"output is {brief(output)}, but the outputs are {names}.")
+        return names.index(output)
+
+    def centre(self, column: int) -> Array:
+        """The best point; among several, the best in this output."""
+        rows = self.best if len(self.best) else self.done
+        best = rows[np.argmin(self.outputs.signs[column] * self.Y[rows, column])]
+        return self.domain._grid.snap(self.X[[best]])[0]
+
+    def varying(self) -> list[int]:
+        return np.flatnonzero(self.domain.upper > self.domain.lower).tolist() or [0]
+
+
+def sweep(parameter: Parameter, size: int) -> Array:
+    """Values across the parameter's range: all of them, if there are few."""
+    grid = parameter._grid
+    if grid.discrete.size and grid.count(0) <= size:
+        return grid.values(0)
+    return np.unique(grid.from_unit(np.linspace(0, 1, size)[:, None]))
+
+
+def set_axis(axes: Axes, which: str, parameter: Parameter) -> None:
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_label_text(wrapped(parameter.label), **LITERAL)
+    if isinstance(parameter, CategoricalParameter):
+        names = Categories(parameter.categories).names
+        crowded = which == "x" and len(names) * max(map(len, names)) > 24
+        slant = (
+            {"rotation": 45 if len(names) < 10 else 90, "ha": "right", "rotation_mode": "anchor"}
+            if crowded
+            else {}
+        )
+        axis.set_ticks(range(len(names)), [wrapped(name, 18) for name in names], **LITERAL, **slant)
+        axes.set(**{f"{which}lim": (-0.5, len(names) - 0.5)})
+    elif parameter.log:
+        axes.set(**{f"{which}scale": "log"})
+        if parameter.upper[0] >= 10 * parameter.lower[0]:
+            axis.set_minor_formatter(NullFormatter())
+    else:
+        axis.set_major_locator(MaxNLocator(5, integer=isinstance(parameter, IntegerParameter)))

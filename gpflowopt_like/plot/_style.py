@@ -1,0 +1,78 @@
+"""Colours, figures, and text that prints as typed."""
+
+import math
+import textwrap
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which stays distinct with colour blindness. Shapes differ too.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (
+    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9",
+)  # fmt: skip
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+MARKS: dict[str, dict[str, Any]] = {
+    "observed": {"marker": "o", "s": 18, "c": "#333333", "edgecolors": "white", "linewidths": 0.5},
+    "infeasible": {"marker": "s", "s": 22, "facecolors": "white", "edgecolors": PURPLE},
+    "failed": {"marker": "x", "s": 30, "c": RED},
+    "best": {"marker": "*", "s": 150, "c": ORANGE, "edgecolors": "black", "linewidths": 0.6},
+    "next": {"marker": "v", "s": 60, "c": "white", "edgecolors": "black"},
+}
+
+
+def panels(
+    count: int, columns: int, size: tuple[float, float], **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure with ``count`` axes, each of about ``size`` inches."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    inches = max(size[0] * columns, 6.0), size[1] * rows + 0.5
+    figure, grid = plt.subplots(
+        rows, columns, figsize=inches, layout="constrained", squeeze=False, **options
+    )
+    for spare in grid.flat[count:]:
+        spare.remove()
+    for axes in grid.flat[:count]:
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure, list(grid.flat[:count])
+
+
+def mark(axes: Axes, kind: str, x: Any, y: Any, **options: Any) -> None:
+    if len(x):
+        layer = 3 + list(MARKS).index(kind)
+        axes.scatter(x, y, **{"label": kind, "zorder": layer, **MARKS[kind], **options})
+
+
+def wrapped(text: str, width: int = 30) -> str:
+    return text if len(text) <= width else textwrap.fill(text, width)
+
+
+def name_axes(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
+    axes.set_xlabel(wrapped(x), **LITERAL)
+    axes.set_ylabel(wrapped(y), **LITERAL)
+    axes.set_title(wrapped(title, 40), fontsize="medium", **LITERAL)
+
+
+def legend(figure: Figure) -> Figure:
+    """One legend for all panels, below them, where it hides nothing."""
+    entries = {
+        str(artist.get_gid() or artist.get_label()): artist
+        for axes in figure.axes
+        for artist in [*axes.lines, *axes.collections]
+        if artist.get_gid() or not str(artist.get_label()).startswith("_")
+    }
+    longest = max(map(len, entries), default=0)
+    columns = max(1, int(figure.get_figwidth() / (0.6 + 0.085 * min(longest, 30))))
+    if entries:
+        box = figure.legend(
+            entries.values(),
+            ["."] * len(entries),
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+        )
+        for text, name in zip(box.get_texts(), entries, strict=True):
+            text.set(text=wrapped(name), **LITERAL)
+    return figure

@@ -1,0 +1,101 @@
+"""The model and the acquisition, over one or two parameters."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .._checks import Array, brief
+from ._model import draw_slice, effects, line_through
+from ._run import Run, set_axis, sweep
+from ._style import GREEN, legend, mark, name_axes, panels
+
+
+def surrogate(
+    optimizer: Any, parameters: str | Sequence[str] | None = None, output: str | None = None
+) -> Figure:
+    """The prediction, its interval, the observations, the acquisition and the next point.
+
+    Other parameters are held at the best point, and observations are projected onto the ones
+    shown. The next point is the pending one, or else what ``ask()`` would give.
+
+    Args:
+        optimizer: The run.
+        parameters: One or two labels. The default is the two that matter most.
+        output: The name of the output to show; the first objective by default.
+    """
+    run = Run(optimizer)
+    column, shown = run.column(output), _chosen(run, parameters)
+    with run.viewing() as view:
+        upcoming = view.upcoming()
+        if len(shown) > 2:
+            shown = sorted(np.argsort(-effects(run, view, column), kind="stable")[:2].tolist())
+        draw = _over_a_line if len(shown) == 1 else _over_a_plane
+        return legend(draw(run, view, shown, column, upcoming))
+
+
+def _chosen(run: Run, parameters: Any) -> list[int]:
+    if parameters is None:
+        return run.varying()
+    labels = [parameters] if isinstance(parameters, str) else list(parameters)
+    known = run.domain._labels
+    if not 1 <= len(set(labels)) == len(labels) <= 2 or not set(labels) <= set(known):
+        raise ValueError(f"parameters must be one or two of {known}, got {brief(parameters)}.")
+    return [known.index(label) for label in labels]
+
+
+def _over_a_line(run: Run, view: Any, shown: list[int], column: int, upcoming: Array) -> Figure:
+    (index,) = shown
+    figure, (top, bottom) = panels(2, 1, (6.4, 2.0), sharex=True, height_ratios=[2.3, 1])
+    draw_slice(top, run, view, index, column)
+    for kind in ("observed", "infeasible", "best"):
+        mark(top, kind, run.X[getattr(run, kind), index], run.Y[getattr(run, kind), column])
+    edge = {"transform": top.get_xaxis_transform(), "clip_on": False}
+    mark(top, "failed", run.X[run.failed, index], np.ones(len(run.failed)), **edge)
+    X = line_through(run, index, column)
+    joined = run.domain[index]._ordered and len(X) > 12
+    bottom.plot(X[:, index], view.acquisition(X), "-" if joined else "o", color=GREEN)
+    mark(bottom, "next", upcoming[:, index], view.acquisition(upcoming), clip_on=False)
+    for x in upcoming[:, index]:
+        top.axvline(x, color="grey", linestyle=":", linewidth=1)
+    name_axes(bottom, y="acquisition")
+    set_axis(bottom, "x", run.domain[index])
+    top.set_xlabel("")
+    return figure
+
+
+def _over_a_plane(run: Run, view: Any, shown: list[int], column: int, upcoming: Array) -> Figure:
+    across, up = (sweep(run.domain[index], 60) for index in shown)
+    X = np.tile(run.centre(column), (len(across) * len(up), 1))
+    X[:, shown] = np.column_stack([axis.ravel() for axis in np.meshgrid(across, up)])
+    median, lower, upper = view.quantiles(X, column)
+    layers = {
+        f"predicted {run.outputs.names[column]}": (median, "viridis"),
+        "width of the 95% interval": (upper - lower, "cividis"),
+        "acquisition": (view.acquisition(X), "Greens"),
+    }
+    # An equality leaves almost no point of a plane allowed, so only other limits blank cells.
+    rules = run.domain._region.constraints
+    allowed = run.domain._region.contains(X) | (rules is not None and rules.equality.any())
+    figure, grid = panels(3, 3, (4.0, 3.3), sharex=True, sharey=True)
+    for axes, (title, (values, colours)) in zip(grid, layers.items(), strict=True):
+        cells = np.where(allowed, values, np.nan).reshape(len(up), len(across))
+        edges = [_edges(v, run.domain[i].log) for v, i in zip((across, up), shown, strict=True)]
+        figure.colorbar(axes.pcolormesh(*edges, cells, cmap=colours, rasterized=True), ax=axes)
+        for kind in ("observed", "infeasible", "failed", "best"):
+            mark(axes, kind, *run.X[getattr(run, kind)][:, shown].T, clip_on=False)
+        mark(axes, "next", *upcoming[:, shown].T, clip_on=False)
+        name_axes(axes, title=title)
+        set_axis(axes, "x", run.domain[shown[0]])
+    set_axis(grid[0], "y", run.domain[shown[1]])
+    return figure
+
+
+def _edges(centres: Array, log: bool) -> Array:
+    values = np.log(centres) if log else centres
+    gaps = np.diff(values) if len(values) > 1 else np.ones(1)
+    edges = np.concatenate(
+        [[values[0] - gaps[0] / 2], values[:-1] + np.diff(values) / 2, [values[-1] + gaps[-1] / 2]]
+    )
+    return np.exp(edges) if log else edges

@@ -1,0 +1,35 @@
+import os
+
+# Test processes share two cores; thread pools would only get in each other's way.
+for _name in ("OMP_NUM", "OPENBLAS_NUM", "TF_NUM_INTRAOP", "TF_NUM_INTEROP"):
+    os.environ.setdefault(f"{_name}_THREADS", "1")
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import numpy as np  # noqa: E402
+import pytest  # noqa: E402
+
+
+@pytest.fixture(autouse=True)
+def seeded():
+    np.random.seed(0)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def traces(monkeypatch):
+    """A list that grows by one with every graph that TensorFlow traces."""
+    from tensorflow.python.framework import func_graph
+
+    seen, original = [], func_graph.func_graph_from_py_func
+
+    def counting(name, *args, **kwargs):
+        seen.append(name)
+        return original(name, *args, **kwargs)
+
+    monkeypatch.setattr(func_graph, "func_graph_from_py_func", counting)
+    return seen

@@ -1,0 +1,95 @@
+import ast
+import graphlib
+import importlib
+
+import pytest
+
+import gpflowopt_like
+
+from .helpers import ROOT, run_python
+
+LAYERS = [
+    {
+        "_checks",
+        "_html",
+        "_outputs",
+        "domain",
+        "transforms",
+        "objective",
+        "pareto",
+        "testfunctions",
+    },
+    {"optim", "design"},
+    {"history", "stopping", "_evaluators"},
+    {"models", "scaling"},
+    {"acquisition"},
+    {"bo"},
+    {"plot"},
+]
+
+
+def imports():
+    """For each module, the modules of the package that it imports."""
+    package, graph = ROOT / "gpflowopt_like", {}
+    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
+        parts = path.relative_to(package).with_suffix("").parts
+        found = graph.setdefault(tuple(p for p in parts if p != "__init__"), set())
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = parts[: len(parts) - node.level]
+                names = [node.module] if node.module else [alias.name for alias in node.names]
+                found.update((*base, *name.split(".")) for name in names)
+    return graph
+
+
+def test_modules_import_only_from_their_own_layer_or_below_and_without_cycles():
+    level = {name: i for i, names in enumerate(LAYERS) for name in names}
+    graph = imports()
+    upward = [(a, b) for a, targets in graph.items() for b in targets if level[b[0]] > level[a[0]]]
+    assert upward == []
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def test_the_lower_layers_and_the_plots_do_not_load_tensorflow():
+    names = sorted(set().union(*LAYERS[:3], {"plot"}))
+    code = f"""
+        import importlib, sys, gpflowopt_like
+        from gpflowopt_like import Maximize, read_history
+        for name in {names}:
+            importlib.import_module("gpflowopt_like." + name)
+        print("tensorflow" in sys.modules)
+    """
+    assert run_python(code).strip() == "False"
+
+
+@pytest.mark.parametrize("name", gpflowopt_like._SUBMODULES)
+def test_every_public_name_is_documented(name):
+    module = getattr(gpflowopt_like, name)
+    assert module is importlib.import_module(f"gpflowopt_like.{name}")
+    assert [n for n in module.__all__ if not getattr(module, n).__doc__] == []
+
+
+def test_graphs_follow_the_device_scope_and_no_global_setting_changes():
+    code = """
+        import numpy as np, tensorflow as tf, gpflow
+        cpu = tf.config.list_physical_devices("CPU")[0]
+        tf.config.set_logical_device_configuration(cpu, [tf.config.LogicalDeviceConfiguration()] * 2)
+        from gpflowopt_like import BayesianOptimizer
+        from gpflowopt_like.acquisition import ExpectedImprovement
+        from tests.helpers import PLANE, bowl, gpr, sample
+
+        def settings():
+            threads = tf.config.threading.get_intra_op_parallelism_threads()
+            return gpflow.config.config(), threads, tf.get_logger().level, np.random.get_state()[1].sum()
+
+        before = settings()
+        for device in ("CPU:1", "CPU:0"):
+            with tf.device(device):
+                for criterion in (None, ExpectedImprovement(gpr(*sample()))):
+                    optimizer = BayesianOptimizer(PLANE, criterion, seed=0)
+                    optimizer.optimize(bowl, n_iter=2)
+                    optimizer.predict([[0, 0]])
+                    print(optimizer.acquisition.models[0]._engine._inverse.backing_device[-5:])
+        print(settings() == before)
+    """
+    assert run_python(code).split() == ["CPU:1", "CPU:1", "CPU:0", "CPU:0", "True"]

@@ -1,0 +1,39 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from gpflowopt_like.pareto import Pareto, _free_boxes, non_dominated_sort
+
+
+def dominated_cells(Y, size):
+    cells = np.array(list(itertools.product(range(size), repeat=Y.shape[1])))
+    return cells, np.any(np.all(Y[:, None] <= cells, axis=2), axis=0)
+
+
+@pytest.mark.parametrize("objectives", [1, 2, 3, 4, 5])
+def test_hypervolume_equals_counting_cells_with_ties_in_any_order(objectives, rng):
+    Y = rng.integers(0, 7, (25, objectives))
+    for _ in range(3):
+        volume = Pareto(rng.permutation(Y)).hypervolume([5] * objectives)
+        assert volume == dominated_cells(Y, 5)[1].sum()
+
+
+@pytest.mark.parametrize("objectives", [2, 3, 4])
+def test_free_boxes_cover_each_undominated_cell_once(objectives, rng):
+    Y = rng.multinomial(2 * objectives, [1 / objectives] * objectives, 15).astype(float)
+    lower, upper = _free_boxes(Pareto(Y).front, np.full(objectives, 6.0))
+    cells, dominated = dominated_cells(Y, 6)
+    inside = np.all((lower[:, None] <= cells) & (cells < upper[:, None]), axis=2)
+    assert np.array_equal(inside.sum(axis=0), ~dominated)
+
+
+def test_sorting_counts_dominators():
+    front, counts = non_dominated_sort([[1, 2], [2, 1], [1, 2], [2, 2], [3, 3]])
+    assert front.tolist() == [[1, 2], [2, 1], [1, 2]] and counts.tolist() == [0, 0, 0, 3, 4]
+
+
+def test_update_reports_a_change():
+    pareto = Pareto([[1, 2], [2, 1]])
+    assert not pareto.update([[2, 1], [1, 2], [3, 3]])
+    assert pareto.update([[0, 0]]) and pareto.front.tolist() == [[0, 0]]

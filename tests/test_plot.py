@@ -1,0 +1,119 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.text import Text
+
+from gpflowopt_like import AtMost, BayesianOptimizer, Maximize, Minimize, plot
+from gpflowopt_like.acquisition import ExpectedImprovement
+from gpflowopt_like.domain import CategoricalParameter, ContinuousParameter
+
+from .helpers import MIXED, PLANE, bowl, gpr, mixed_bowl, sample
+from .test_models import MODELS
+
+OF_THE_MODEL = [plot.surrogate, plot.slices, plot.importance, plot.diagnostics]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def drawn(axes, label):
+    artist = next(a for a in [*axes.lines, *axes.collections] if a.get_label() == label)
+    return artist.get_xydata() if artist in axes.lines else np.asarray(artist.get_offsets())
+
+
+def test_convergence_shows_the_best_feasible_value_in_the_users_sign():
+    optimizer = BayesianOptimizer(PLANE, outputs=[Maximize("gain"), AtMost("cost", 1)])
+    optimizer.tell(sample(5)[0], [[1, 0], [9, 2], [np.nan, 0], [3, 0], [2, 0]])
+    (axes,) = plot.convergence(optimizer).axes
+    assert (
+        drawn(axes, "best so far")[:, 1].tolist() == [1, 1, 1, 3, 3] and axes.get_ylabel() == "gain"
+    )
+    assert drawn(axes, "infeasible").tolist() == [[2, 9]] and drawn(axes, "failed")[0, 0] == 3
+    figure = plot.convergence({"_first": optimizer, "$2$": optimizer})
+    assert {"_first", "$2$"} <= {text.get_text() for text in figure.legends[0].get_texts()}
+
+
+def test_the_front_and_its_hypervolume():
+    optimizer = BayesianOptimizer(PLANE, outputs=[Minimize("a"), Maximize("b")])
+    optimizer.tell(sample(4)[0], [[2, 2], [3, 1], [1, 1], [3, 3]])
+    assert drawn(plot.pareto_front(optimizer).axes[0], "Pareto front").tolist() == [
+        [2, 2],
+        [1, 1],
+        [3, 3],
+    ]
+    growth = np.diff(drawn(plot.convergence(optimizer).axes[0], "best so far")[:, 1])
+    assert growth[0] == 0 and np.all(growth[1:] > 0)
+
+
+def test_the_surrogate_shows_the_prediction_and_the_next_point():
+    optimizer = BayesianOptimizer(ContinuousParameter("x", 0, 6), outputs=[Maximize("y")])
+    optimizer.optimize(np.sin, n_iter=2)
+    top, bottom = plot.surrogate(optimizer).axes
+    x, y = drawn(top, "prediction").T
+    assert np.allclose(y, optimizer.predict(x)["y"])
+    assert drawn(bottom, "next")[0, 0] == optimizer.ask()[0, 0]
+
+
+def test_importance_matches_the_sobol_indices():
+    optimizer, X = BayesianOptimizer(PLANE), sample(30)[0]
+    optimizer.tell(X, 3 * X[:, 0] / 4 + X[:, 1] / 3)
+    widths = [bar.get_width() for bar in plot.importance(optimizer).axes[0].patches]
+    assert widths == pytest.approx([0.1, 0.9], abs=0.03)
+
+
+@pytest.mark.parametrize("general", [False, True])
+def test_diagnostics_equal_refitting_without_each_point(general):
+    X, Y = sample(8)
+    make = MODELS["homemade"] if general else gpr
+    optimizer = BayesianOptimizer(
+        PLANE, ExpectedImprovement(make(X, Y), optimize_restarts=0), scaling=False
+    )
+    axes = plot.diagnostics(optimizer).axes[0]
+    shown = np.vstack(
+        [c.get_offsets() for c in axes.collections if c.get_label().endswith("side it")]
+    )
+    expected = [
+        (Y[i, 0], make(np.delete(X, i, 0), np.delete(Y, i, 0)).predict_f(X[[i]])[0][0, 0])
+        for i in range(8)
+    ]
+    assert np.allclose(sorted(shown.tolist()), sorted(expected), atol=1e-6)
+
+
+@pytest.mark.parametrize("own_model", [False, True])
+def test_plots_never_change_the_run(own_model):
+    def run(looking):
+        criterion = ExpectedImprovement(gpr(*sample(5))) if own_model else None
+        optimizer = BayesianOptimizer(PLANE, criterion, seed=0)
+        optimizer.optimize(bowl, n_iter=1)
+        for picture in OF_THE_MODEL if looking else ():
+            picture(optimizer)
+        optimizer.tell([[1, 1]], [2])
+        optimizer.optimize(bowl, n_iter=2)
+        return PLANE.from_frame(optimizer.history)
+
+    assert np.array_equal(run(True), run(False))
+
+
+@pytest.mark.parametrize("picture", [*OF_THE_MODEL, plot.convergence])
+def test_labels_print_as_typed(picture):
+    domain = MIXED[:3] + CategoricalParameter(r"$\bad_$", [r"$\worse$", "_b", None])
+    optimizer = BayesianOptimizer(domain, outputs=[Minimize(r"$\cost_$")])
+    optimizer.optimize(mixed_bowl, n_iter=1)
+    figure = picture(optimizer)
+    figure.canvas.draw()  # a label read as a formula would raise here
+    assert any(r"$\cost_$" in text.get_text() for text in figure.findobj(Text))
+    if picture is plot.slices:
+        assert figure.axes[0].get_xscale() == "log"
+        assert [t.get_text() for t in figure.axes[3].get_xticklabels()] == [
+            r"$\worse$",
+            "_b",
+            "None",
+        ]
+
+
+def test_an_empty_run_is_explained():
+    with pytest.raises(ValueError, match="nothing to plot"):
+        plot.slices(BayesianOptimizer(PLANE))
