@@ -78,8 +78,13 @@ def _layers(Y: Array) -> Array:
 def _infer_reference(Y: Array) -> Array:
     """A corner a little beyond the front's worst values."""
     front = Y[_on_front(Y)]
-    span = np.maximum(np.ptp(front, axis=0), 0.25 * np.ptp(Y, axis=0))
-    return front.max(axis=0) + 0.2 * np.where(span > 0, span, 1.0)
+    from ._tune import T
+
+    # The second term lets a front that is still a short stub grow quickly.
+    margin = np.maximum(
+        T("r1", 0.1) * np.ptp(front, axis=0), T("r2", 0.4) * (Y.max(axis=0) - front.max(axis=0))
+    )
+    return front.max(axis=0) + np.where(margin > 0, margin, 1.0)
 
 
 def _free_boxes(front: Array, reference: Array, most: float = np.inf) -> tuple[Array, Array] | None:

@@ -91,6 +91,13 @@ def test_limits_count_as_documented():
     assert optimizer.optimize(bowl).nfev == 20
 
 
+def test_an_initial_point_that_is_already_pending_does_not_stall_the_run():
+    optimizer = BayesianOptimizer(PLANE)
+    optimizer.set_initial([[1, 1], [1, 1], [0, 1]])
+    optimizer.ask()
+    assert optimizer.optimize(bowl, n_iter=2).nfev == 3
+
+
 def test_maximizing_keeps_the_users_sign_everywhere(capsys):
     optimizer = BayesianOptimizer(PLANE, outputs=[Maximize("gain")], verbose=True)
     result = optimizer.optimize(lambda X: 10 - bowl(X), n_iter=12)

@@ -11,6 +11,9 @@ from .helpers import MIXED, PLANE, bowl, bowl_with_gradient, mixed_bowl
 class Blind(optim.Optimizer):
     """A user's optimizer that knows only the bounds."""
 
+    def __init__(self, domain):
+        super().__init__(domain, exclude_gradient=True)
+
     def _optimize(self, objective):
         X = np.random.uniform(self.domain.lower, self.domain.upper, (3000, self.domain.size))
         Y = objective(X)

@@ -73,14 +73,16 @@ def test_graphs_follow_the_device_scope_and_no_global_setting_changes():
     code = """
         import numpy as np, tensorflow as tf, gpflow
         cpu = tf.config.list_physical_devices("CPU")[0]
-        tf.config.set_logical_device_configuration(cpu, [tf.config.LogicalDeviceConfiguration()] * 2)
+        halves = [tf.config.LogicalDeviceConfiguration()] * 2
+        tf.config.set_logical_device_configuration(cpu, halves)
         from gpflowopt_like import BayesianOptimizer
         from gpflowopt_like.acquisition import ExpectedImprovement
         from tests.helpers import PLANE, bowl, gpr, sample
 
         def settings():
             threads = tf.config.threading.get_intra_op_parallelism_threads()
-            return gpflow.config.config(), threads, tf.get_logger().level, np.random.get_state()[1].sum()
+            random = np.random.get_state()[1].sum()
+            return gpflow.config.config(), threads, tf.get_logger().level, random
 
         before = settings()
         for device in ("CPU:1", "CPU:0"):

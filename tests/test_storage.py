@@ -174,8 +174,11 @@ def test_killed_runs_lose_nothing_and_repeat_nothing(path, tmp_path, rng):
         time.sleep(0.03)
         return bowl(X)
 
+    def job():
+        BayesianOptimizer(PLANE, storage=sys.argv[1]).optimize(logged, max_evals=40)
+
     for line in sys.stdin:
-        pid = fork(lambda: BayesianOptimizer(PLANE, storage=sys.argv[1]).optimize(logged, max_evals=40))
+        pid = fork(job)
         print(pid, flush=True)
         print(os.waitpid(pid, 0)[1], flush=True)
     """

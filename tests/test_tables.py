@@ -12,7 +12,13 @@ from gpflowopt_like.history import _sheets
 DOMAIN = ContinuousParameter("T (°C)", 20, 2000) + CategoricalParameter(
     "solvent", ["water", "éther"]
 )
-CLEAN = "T (°C),solvent,yield,cost\n25.5,water,0.61,12\n1250.125,éther,0.7,30.25\n25.5,water,0.61,12\n60,water,,\n"
+CLEAN = """\
+T (°C),solvent,yield,cost
+25.5,water,0.61,12
+1250.125,éther,0.7,30.25
+25.5,water,0.61,12
+60,water,,
+"""
 
 
 def lab(domain=DOMAIN, **options):

@@ -10,6 +10,7 @@ from .._checks import Array, Seed, brief, count
 from ..models._hmc import draw_hyperparameters
 from ..scaling import DataScaler
 from ._base import Acquisition
+from ._node import Node
 
 
 class MCMCAcquisition(Acquisition):
@@ -128,7 +129,7 @@ class _Settings:
     """The attributes of a tree of criteria at one moment, apart from the base class's own."""
 
     def __init__(self, criterion: Acquisition) -> None:
-        own = {*vars(Acquisition), "_caches", "_own_rng", "_unit", "_signed", "_weights", "_base"}
+        own = {*vars(Node), "_caches", "_own_rng", "_unit", "_signed", "_weights", "_base"}
         self.values = {
             (position, name): value.copy() if isinstance(value, np.ndarray) else value
             for position, node in enumerate(criterion._nodes())

@@ -14,6 +14,7 @@ from ..domain import Domain
 from ..history._record import Record
 from ..history._trial import DONE, FAILED
 from ..models._engine import Data
+from ..models._lifting import is_ours
 from ..optim._objective import Hints
 from ..pareto import _layers
 from ..scaling._adaptive import AdaptiveScaler
@@ -146,12 +147,17 @@ class Belief:
                 model._forget()
                 model._hold(None)
 
+    def is_flat(self, record: Record) -> bool:
+        """Whether all results are equal, so that a built-in criterion has nothing to go on."""
+        built_in = all(is_ours(type(node)) for node in self.acquisition._nodes())
+        return built_in and self.failure is None and not np.ptp(record.Y[self.rows], axis=0).any()
+
     def hints(self) -> Hints:
         scales = np.min([b.model._lengthscales(self.domain) for b in self.bindings], axis=0)
         return Hints(self._anchors, scales)
 
     def quantiles(self, X: Array) -> Array:
-        """The median, and the 95% interval of a new measurement: ``(3, n, outputs)``, user's sign."""
+        """The median and the 95% interval of a new measurement: ``(3, n, outputs)``."""
         result = np.empty((3, len(X), len(self.outputs)))
         for binding in self.bindings:
             mean, variance = binding.model._predict_measurement(X)

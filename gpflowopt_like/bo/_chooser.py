@@ -41,22 +41,27 @@ class Chooser:
         n: int,
         fixed: Mapping[str, Any] | None = None,
         joint: bool = False,
-        managed: bool = False,
+        budget: float | None = None,
     ) -> list[Trial]:
-        """Make ``n`` points pending. For ``optimize`` (``managed``), fewer will do if no more exist."""
+        """Make ``n`` points pending.
+
+        ``optimize`` gives a ``budget`` of points beyond the opening, and accepts fewer than ``n``.
+        """
         record = self.record
         record.refresh()
         version, trials = record.version, list[Trial]()
-        chosen = self.choose(n, fixed, joint, managed)
+        chosen = self.choose(n, fixed, joint, budget)
         try:
             with record.writing():
                 if (
                     record.version != version
                 ):  # another process got in: choose again, holding the lock
-                    chosen = self.choose(n, fixed, joint, managed)
+                    chosen = self.choose(n, fixed, joint, budget)
                 for x, origin in chosen:
                     trials.append(
-                        record.add(x, origin=origin, managed=managed, started=time.time())
+                        record.add(
+                            x, origin=origin, managed=budget is not None, started=time.time()
+                        )
                     )
         except StorageError:
             record.retract(trials)
@@ -68,7 +73,7 @@ class Chooser:
         n: int,
         fixed: Mapping[str, Any] | None = None,
         joint: bool = False,
-        partly: bool = False,
+        budget: float | None = None,
     ) -> list[_Choice]:
         domain = (
             self.record.domain
@@ -81,14 +86,17 @@ class Chooser:
                 raise ValueError(f"no candidate in the pool has the fixed values {fixed}.")
             gate = Gate(domain, self.record, pool)
             chosen = self.opening.take(n, gate)
+            n = n if budget is None else int(min(n, len(chosen) + budget))
             try:
                 if len(chosen) < n and self.opening.model_can_start():
-                    self._choose_by_model(chosen, n, gate, joint)
+                    self.belief.announce(self.record)
+                    if not self.belief.is_flat(self.record):
+                        self._choose_by_model(chosen, n, gate, joint)
                 while len(chosen) < n:
                     chosen.append((gate.fill_gap(self._rng), "search"))
                     gate.take(chosen[-1][0])
             except SpaceExhausted as error:
-                if chosen and not partly:
+                if chosen and budget is None:
                     raise SpaceExhausted(
                         f"asked for {n} points, but after {len(chosen)} {error}"
                     ) from None
@@ -97,7 +105,6 @@ class Chooser:
         return chosen
 
     def _choose_by_model(self, chosen: list[_Choice], n: int, gate: Gate, joint: bool) -> None:
-        self.belief.announce(self.record)
         whole, grid = self.record.domain._grid, gate.domain._grid
         columns = np.flatnonzero((grid.lower == grid.upper) & (whole.lower < whole.upper))
         held = (columns, grid.lower[columns]) if columns.size else None

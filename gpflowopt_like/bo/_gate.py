@@ -74,13 +74,13 @@ class Gate:
 
     def stock(self, rng: np.random.Generator) -> Array:
         """Random points that are still to be had."""
-        points = self.listed()
+        if (points := self.listed()) is not None:
+            return rng.permutation(points)[:2048]
         for size in (1024, 65536):
-            if points is not None and len(points):
+            sample = self.domain._region.sample(size, rng)
+            if (unused := self.unused(sample)).any():
                 break
-            points = self.domain._region.sample(size, rng)
-            points = points[self.unused(points)]
-        return rng.permutation(points)[:2048]
+        return sample[unused][:2048]
 
     def fill_gap(self, rng: np.random.Generator) -> Array:
         """A point away from all known ones."""

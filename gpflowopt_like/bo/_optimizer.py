@@ -77,7 +77,8 @@ class BayesianOptimizer(Optimizer):
             )
         if search.domain.size != domain.size:
             raise ValueError(
-                f"optimizer searches {search.domain.size} parameters, but the domain has {domain.size}."
+                f"optimizer searches {search.domain.size} parameters, but the domain has "
+                f"{domain.size}."
             )
         search.domain = domain
         search._offer_seed(rng)
@@ -157,7 +158,8 @@ class BayesianOptimizer(Optimizer):
         objective = ObjectiveWrapper(objectivefx, exclude_gradient=True)
         if len(objective._functions) > len(self.outputs):
             raise ValueError(
-                f"got {len(objective._functions)} functions for the outputs {self._record.outputs.names}. "
+                f"got {len(objective._functions)} functions for the outputs "
+                f"{self._record.outputs.names}. "
                 "Say what each returns with outputs=[...]."
             )
         batch_size = count("batch_size", batch_size)
@@ -233,7 +235,7 @@ class BayesianOptimizer(Optimizer):
         return _outcome.result(record, believed)
 
     def predict(self, X: Any) -> pd.DataFrame:
-        """For each output: its median, and ``_lower`` and ``_upper``, where 95% of measurements fall."""
+        """Per output: the median, and ``_lower`` and ``_upper`` for 95% of measurements."""
         points = self.domain._points(X)
         self._record.refresh()
         self._belief.announce(self._record)

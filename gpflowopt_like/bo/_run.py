@@ -154,9 +154,9 @@ class Run:
             trials, self._orphans = self._orphans[:n], self._orphans[n:]
         else:
             n = int(min(n, self._chooser.opening.remaining() or self._guided))
-            if n <= 0:
-                return False
-            trials = self._chooser.ask(n, managed=True)
+            trials = self._chooser.ask(n, budget=max(self._guided, 0)) if n > 0 else []
+        if not trials:
+            return False
         self._guided -= sum(trial.origin == "search" for trial in trials)
         evaluator.submit(
             [trial.number for trial in trials], np.array([trial.x for trial in trials])

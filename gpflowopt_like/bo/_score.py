@@ -6,6 +6,7 @@ import numpy as np
 import tensorflow as tf
 
 from .._checks import Array
+from .._tune import T
 from ..acquisition import Acquisition, AcquisitionProduct, MCExpectedImprovement
 from ..acquisition._base import with_gradient
 from ..acquisition._normal import log_cdf
@@ -14,7 +15,6 @@ from ..models._lifting import Live
 from ..optim._objective import Guide, Hints
 from ..scaling import DataScaler
 from ._gate import Gate
-from .._tune import T
 
 _VALUES = Compiled(lambda score, X: [score.build(X)])
 _GRADIENTS = Compiled(lambda score, X: [tf.concat(with_gradient(score.build, X), axis=1)])
@@ -47,7 +47,7 @@ class Score(Live):
         return -self.joint.build_log_acquisition(X, tf.reshape(weights, tf.shape(X)[:2]))
 
     def prepare_batches(self, size: int) -> bool:
-        """Find a form of the acquisition that scores whole batches. Returns whether there is one."""
+        """Find a form of the acquisition that scores whole batches, if there is one."""
         whole = self.acquisition
         operands = whole.operands if type(whole) is AcquisitionProduct else [whole]
         self.factors = [o for o in operands if len(o.constraint_indices()) == o._width()]
@@ -74,7 +74,7 @@ class Score(Live):
 
 
 class PointGuide(Guide):
-    """Serves a `Score` to any optimizer, and keeps the runners-up in case its answer is unusable."""
+    """Serves a `Score` to any optimizer, and keeps runners-up in case its answer is unusable."""
 
     def __init__(self, score: Score, gate: Gate, hints: Hints) -> None:
         self.hints, self._score, self._gate = hints, score, gate

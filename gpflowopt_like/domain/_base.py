@@ -117,6 +117,9 @@ class Domain:
                 return False
         return bool(self._region.contains(self._grid.tidy(points.reshape(-1, self.size))).all())
 
+    def __len__(self) -> int:
+        return self.size
+
     def __iter__(self) -> Iterator["Parameter"]:
         return iter(self._parameters)
 

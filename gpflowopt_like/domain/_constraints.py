@@ -101,7 +101,9 @@ def _limits(lower: Any, upper: Any, size: int) -> tuple[Array, Array]:
 class ConstraintSet:
     """All constraints of a domain, stacked, each in units of its own spread over the box."""
 
-    def __init__(self, constraints: Sequence[Constraint], labels: Sequence[str], probes: Array):
+    def __init__(
+        self, constraints: Sequence[Constraint], labels: Sequence[str], probes: Array
+    ) -> None:
         self.members = [(c, [labels.index(label) for label in c.labels]) for c in constraints]
         self.lower = np.concatenate([c.lower for c in constraints])
         self.upper = np.concatenate([c.upper for c in constraints])

@@ -76,7 +76,7 @@ class Region:
 
     @cached_property
     def _stock(self) -> Array:
-        """An even sample that all others start from. Its seed is fixed, so it is the region's own."""
+        """An even sample that all others start from. It depends on no one's seed."""
         if self.members is not None:
             return self.members
         grid, constraints, rng = self.grid, self.constraints, np.random.default_rng(0)
@@ -90,7 +90,7 @@ class Region:
         if not len(found):
             repaired, inside = repair(grid, constraints, solve_linear(grid, constraints, rng))
             found = self._require_some(repaired[inside])
-        walkers, visited = found[np.arange(_WALKERS) % len(found)], []
+        walkers, visited = found[np.arange(_WALKERS) % len(found)], list[Array]()
         for _ in range(120 + 4 * min(grid.size, 30)):
             walkers = self._step(walkers, walkers, rng, reproject=len(visited) % 4 == 0)
             visited.append(walkers)

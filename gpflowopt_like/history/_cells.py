@@ -39,7 +39,7 @@ class Numbers:
     """Reads numbers with the decimal mark that the file's unmistakable ones use."""
 
     def __init__(self, cells: Iterable[Any], delimiter: str) -> None:
-        marks = set()
+        marks: set[str] = set()
         for cell in cells:
             if isinstance(cell, str) and ("," in cell or ("." in cell and "." not in marks)):
                 readable = [mark for mark in ".," if _read_as(folded(cell), mark) is not None]

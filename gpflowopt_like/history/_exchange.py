@@ -33,7 +33,9 @@ def import_table(record: Record, path: Path) -> int:
             if row.blank.any() and np.isfinite(row.y[~row.blank]).all():
                 record.put(replace(trial, x=row.x, y=row.y))
             else:
-                timing = {} if trial.status == PENDING else {"seconds": trial.seconds}
+                timing: dict[str, Any] = (
+                    {} if trial.status == PENDING else {"seconds": trial.seconds}
+                )
                 record.finish(trial, row.y, x=row.x, **timing)
     return len(news)
 
@@ -51,8 +53,8 @@ def export_table(record: Record, path: Path) -> None:
             (0, c or 0): name for c, name in zip(table.columns, table.names.names, strict=True)
         }
     elif table.columns[-1] is None:
-        table.columns[-1] = max(map(len, table.sheet.rows))
-        edits[table.header, table.columns[-1]] = "trial"
+        table.columns[-1] = spare = max(map(len, table.sheet.rows))
+        edits[table.header, spare] = "trial"
     filled = [
         i
         for i, row in enumerate(table.sheet.rows if table.sheet else [])
@@ -88,7 +90,8 @@ def _read_before_writing(record: Record, table: Table) -> list[_Match]:
     if rows:
         raise ValueError(
             f"not overwriting {table.path.name}: row {rows[0]} holds values that are not in the "
-            f"history ({len(rows)} such in all). Call import_table first, or export to another path."
+            f"history ({len(rows)} such in all). Call import_table first, or export to "
+            "another path."
         )
     return matches
 
@@ -130,13 +133,15 @@ def _matches(record: Record, table: Table) -> list[_Match]:
 
 
 def _by_number(record: Record, table: Table) -> list[_Match]:
-    matches, seen, column = [], {}, len(table.columns) - 1
+    matches, seen, column = [], dict[int, int](), len(table.columns) - 1
     expected = record.next_number
     for number, _, row in sorted(
         (r.number, r.index, r) for r in table.rows if r.number is not None
     ):
         if number in seen:
-            problem = f"trial {number} is also in row {seen[number] + 1}. Leave a replicate's number blank."
+            problem = (
+                f"trial {number} is also in row {seen[number] + 1}. A replicate takes no number."
+            )
             raise table.error(row.index, column, problem)
         seen[number] = row.index
         if number in record:

@@ -36,9 +36,11 @@ class Record:
         self.trials: list[Trial] = []
         self.version = self.results_version = self.next_number = 0
         self._rows: dict[int, int] = {}
-        self._X, self._Y = np.empty((0, domain.size)), np.empty((0, len(outputs)))
-        self._noise, self._status = self._Y.copy(), np.empty(0, dtype=np.int8)
-        self._inside = np.empty(0, dtype=np.int8)
+        self._X: Array = np.empty((0, domain.size))
+        self._Y: Array = np.empty((0, len(outputs)))
+        self._noise: Array = self._Y.copy()
+        self._status: Array = np.empty(0, dtype=np.int8)
+        self._inside: Array = np.empty(0, dtype=np.int8)  # -1 until it is known
         self._unsaved: dict[int, bool] = {}  # trial number -> whether the file lacks it entirely
         self.storage = None if path is None else Storage(path, domain, outputs)
         self.refresh()

@@ -86,7 +86,9 @@ def _description(connection: sqlite3.Connection, path: Path) -> dict[str, Any]:
 class Session:
     """Reads and writes trials within one transaction."""
 
-    def __init__(self, connection: sqlite3.Connection, path: Path, codec: Codec, revision: int):
+    def __init__(
+        self, connection: sqlite3.Connection, path: Path, codec: Codec, revision: int
+    ) -> None:
         self._connection, self._path, self._codec = connection, path, codec
         self.revision = revision
 

@@ -29,6 +29,11 @@ def _executor_for(function: Any) -> str:
     return "" if nested or len(tf.config.list_logical_devices()) > 1 else "SINGLE_THREADED_EXECUTOR"
 
 
+def tensors(*values: Any) -> list[tf.Tensor]:
+    """Convert arrays, or read variables, with one operation: each eager one is costly."""
+    return list(tf.raw_ops.IdentityN(input=list(values))) if values else []
+
+
 def _spec(value: Any) -> tf.TensorSpec:
     return tf.TensorSpec([None] * len(value.shape), value.dtype)
 
@@ -98,14 +103,14 @@ class Compiled:
 
     def _caller(self, plan: _Plan, walk: Walk) -> Callable[..., list[tf.Tensor]]:
         function = plan.function
-        state = [v if isinstance(v, tf.Tensor) else tf.constant(v) for v in walk.leaves]
+        state = tensors(*walk.leaves)
         executor = plan.executor
         if walk.private:
             # The raw op below would keep its kernel, and with it the graph, for good.
             def call(*inputs: Array) -> list[tf.Tensor]:
                 with tf.experimental.function_executor_type(executor):
                     return function.inference_fn.call_flat(
-                        *map(tf.constant, inputs), *state, *function.captured_inputs
+                        *map(tf.convert_to_tensor, inputs), *state, *function.captured_inputs
                     )
 
             return call

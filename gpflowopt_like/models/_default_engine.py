@@ -7,10 +7,11 @@ import tensorflow as tf
 from scipy.optimize import Bounds
 
 from .._checks import Array
+from .._tune import T
+from ._compiled import tensors
 from ._default_gpr import NUGGET, DefaultGPR, location_and_spread
 from ._engine import Data, pack
 from ._exact import ExactEngine, solve
-from .._tune import T
 
 
 def _distances(A: tf.Tensor, B: tf.Tensor) -> tf.Tensor:
@@ -94,7 +95,7 @@ class DefaultEngine(ExactEngine):
     def condition(self, X: Array | None = None, mean: Array | None = None) -> None:
         theta = self.theta
         scales = np.sqrt(5) * np.exp(-theta[:-3])[self.features.column]
-        self._fitted = [tf.constant(v) for v in (scales, *np.exp(theta[-3:-1]), theta[-1])]
+        self._fitted = tensors(scales, *np.exp(theta[-3:-1]), theta[-1])
         super().condition(X, mean)
 
     def _build_learned_noise(self, X: Any) -> Any:

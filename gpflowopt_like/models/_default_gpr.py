@@ -9,13 +9,13 @@ import tensorflow_probability as tfp
 from numpy.typing import ArrayLike
 
 from .._checks import Array, matrix, require_finite, variances
+from .._tune import T
 from ..domain import Domain
 from ..domain._base import checked_domain
 from ..domain._grid import Grid
 from ._engine import Data
 from ._lifting import Live
 from ._parameters import Parameters, same_structure, structure
-from .._tune import T
 
 NUGGET = 1e-10  # of the signal variance; keeps the Cholesky factorization safe
 
@@ -135,12 +135,14 @@ class DefaultGPR(gpflow.models.GPR):
         level = 2 * np.log(spread)
         lengthscale = np.full(grid.size, np.log(T("ls", 0.25) * np.sqrt(varying)))
         lengthscale[grid.unordered] += T("cat", 0.7)
-        centre = np.array([*lengthscale, level + T("var", 0.0), level + T("noise", -8.0), location])
+        centre = np.array(
+            [*lengthscale, level + T("var", 0.0), level + T("noise", -12.0), location]
+        )
         width = np.array(
             [
                 *[T("ls_sd", 1.0)] * grid.size,
-                T("var_sd", 1.5),
-                T("noise_sd", 4.0),
+                T("var_sd", 2.5),
+                T("noise_sd", 6.0),
                 T("mean_sd", 2.0) * spread,
             ]
         )

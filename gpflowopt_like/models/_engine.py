@@ -9,7 +9,7 @@ import numpy as np
 import tensorflow as tf
 
 from .._checks import Array
-from ._compiled import Compiled
+from ._compiled import Compiled, tensors
 from ._lifting import Live
 from ._parameters import Parameters, same_structure, structure
 
@@ -102,12 +102,13 @@ class Engine(Live, ABC):
         self.parameters.inputs, self.parameters.outputs = data.X.shape[1], data.Y.shape[1]
         self.use(data)
         if hasattr(self.model, "data"):
-            vars(self.model)["data"] = (tf.constant(data.X), tf.constant(data.Y))
+            vars(self.model)["data"] = tuple(tensors(data.X, data.Y))
 
     def use(self, data: Data) -> None:
         """Have the graphs work on ``data``, without telling the model."""
-        self._X, self._Y = tf.constant(data.X), tf.constant(data.Y)
-        self._known, self._learned = tf.constant(data.known), tf.constant(data.learned)
+        self._X, self._Y, self._known, self._learned = tensors(
+            data.X, data.Y, data.known, data.learned
+        )
 
     def save(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_caches"}
@@ -141,7 +142,7 @@ class Engine(Live, ABC):
 
     def lengthscales(self) -> Array | None:
         """In the model's input units, if its kernel has them for all inputs."""
-        kernel = getattr(self.model, "kernel", None)
+        kernel = self.model.kernel
         scales = getattr(kernel, "lengthscales", None)
         if scales is None or not isinstance(kernel.active_dims, slice):
             return None

@@ -10,9 +10,13 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-_PACKAGE = __name__.partition(".")[0] + "."
 _MISSING = object()
+_NUMBERS = (float, tf.Tensor, tf.Variable, numbers.Real)
 _reads: ContextVar[dict[type, set[str]] | None] = ContextVar("reads", default=None)
+
+
+def is_ours(kind: type) -> bool:
+    return kind.__module__.partition(".")[0] == __name__.partition(".")[0]
 
 
 class Live:
@@ -91,7 +95,7 @@ class Walk:
         if value is None or isinstance(value, bool | np.bool_ | str | bytes):
             self.key.append(value)
             return value
-        if isinstance(value, float | tf.Tensor | numbers.Real) or (
+        if isinstance(value, _NUMBERS) or (
             isinstance(value, np.ndarray) and value.dtype.kind in "fiub"
         ):
             return self._number(value, owner)
@@ -105,7 +109,7 @@ class Walk:
             return self._container(value, owner, depth + 1)
         if depth < 3 and _is_record(value):
             self.key.append(type(value))
-            self.private |= not type(value).__module__.startswith(_PACKAGE)
+            self.private |= not is_ours(type(value))
             state = self._container(vars(value), owner, depth + 1)
             if self._supply is not None:
                 value = copy.copy(value)
@@ -122,9 +126,12 @@ class Walk:
                 array = np.asarray(value)
                 self.key.append((array.shape, array.dtype, array.tobytes()))
                 return value
-        if not isinstance(value, tf.Tensor):
+        if not tf.is_tensor(value):
             value = np.asarray(value, dtype=bool if getattr(value, "dtype", 0) == "bool" else float)
-        self.key.append((len(value.shape), value.dtype.name))
+        kind = (
+            value.dtype if tf.is_tensor(value) else tf.bool if value.dtype == bool else tf.float64
+        )
+        self.key.append((len(value.shape), kind.as_datatype_enum))
         self.leaves.append(value)
         return value if self._supply is None else self._supply(value)
 
@@ -144,7 +151,7 @@ class Walk:
 
     def _live(self, value: Live) -> Any:
         kind, state = type(value), vars(value)
-        users = not kind.__module__.startswith(_PACKAGE)
+        users = not is_ours(kind)
         self.private |= users
         self.key.append(kind)
         stand_in = value
@@ -169,7 +176,7 @@ class Walk:
 
 def _is_record(value: object) -> bool:
     """Whether this is a plain holder of attributes, such as a user's settings object."""
-    if type(value).__module__.startswith(_PACKAGE):
+    if is_ours(type(value)):
         return getattr(value, "_feeds_graphs", False)
-    opaque = isinstance(value, tf.Module | tf.Variable | type(tf)) or callable(value)
+    opaque = isinstance(value, tf.Module | type(tf)) or callable(value)
     return hasattr(value, "__dict__") and not opaque

@@ -8,6 +8,7 @@ import numpy as np
 import tensorflow as tf
 
 from .._checks import Array
+from ._compiled import tensors
 
 _VARIATIONAL = ("q_mu", "q_sqrt", "inducing_variable")
 
@@ -76,7 +77,10 @@ class Parameters:
         }
 
     def snapshot(self) -> dict[str, Array]:
-        return {path: np.asarray(variable.numpy()) for path, variable in self.all.items()}
+        values = tensors(*self.all.values())
+        return {
+            path: np.asarray(value.numpy()) for path, value in zip(self.all, values, strict=True)
+        }
 
     def vector(self, snapshot: dict[str, Array]) -> Array:
         return np.concatenate([[], *(snapshot[path].ravel() for path in self.trainable)])
@@ -92,7 +96,7 @@ class Parameters:
         for path, variable in self.trainable.items():
             old = snapshot[path]
             snapshot[path] = theta[start : start + old.size].reshape(old.shape).astype(old.dtype)
-            variable.assign(snapshot[path], read_value=False)
+            tf.raw_ops.AssignVariableOp(resource=variable.handle, value=snapshot[path])
             start += old.size
         return snapshot
 

@@ -64,7 +64,7 @@ class SciPyOptimizer(Optimizer):
         super()._adopt(domain)
 
     def _optimize(self, objective: TrackedObjective) -> dict[str, Any]:
-        method, outcome = self._method_for(self.domain), {}
+        method, outcome = self._method_for(self.domain), dict[str, Any]()
         options = {"maxfun" if method.lower() == "tnc" else "maxiter": self._maxiter}
         grid = objective.grid
         # SciPy's tolerances suit ranges of order one, so only other ranges are rescaled.

@@ -77,9 +77,17 @@ def _score(objective: TrackedObjective, options: Array) -> Array:
 
 
 def minimize(
-    objective: TrackedObjective, X: Array, scales: Any = 1.0, **arguments: Any
+    objective: TrackedObjective,
+    X: Array,
+    scales: Any,
+    gradient_free: bool = False,
+    knee: float | None = None,
+    **arguments: Any,
 ) -> tuple[Array, Array, optimize.OptimizeResult]:
     """Run SciPy on the sum over the rows of ``X``, in unit coordinates divided by ``scales``.
+
+    With ``knee``, values further than that from the best so far count by their logarithm, so
+    that the worst row does not set the step for all.
 
     Returns the best allowed point that each row visited, its value, and SciPy's result.
     """
@@ -88,7 +96,7 @@ def minimize(
     origin = U[:, free]
     scales = np.broadcast_to(scales, origin.shape)
     best, lowest = X.copy(), np.full(len(X), np.inf)
-    gradient_free = arguments.pop("gradient_free", False)
+    level = objective.best_value
 
     def points(z: Array) -> Array:
         U[:, free] = origin + z.reshape(origin.shape) * scales
@@ -111,6 +119,9 @@ def minimize(
         if not np.isfinite(values).all():  # a wall that a line search can back away from
             known = np.where(np.isfinite(lowest), lowest, 0.0)
             values = np.where(np.isfinite(values), values, known + 1 + np.abs(known))
+        if knee is not None and slopes is not None:
+            excess = (values - level) / knee
+            values, slopes = knee * np.arcsinh(excess), slopes / np.hypot(1, excess)[:, None]
         return values.sum() if slopes is None else (values.sum(), (slopes * scales).ravel())
 
     if region.constraints is not None:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, Seed, count
+from .._tune import T
 from ..domain import Domain
 from ._base import Optimizer
 from ._local import alternate, minimize
 from ._objective import Hints, TrackedObjective
-from .._tune import T
 
 
 class MultiStartOptimizer(Optimizer):
@@ -46,15 +46,17 @@ class MultiStartOptimizer(Optimizer):
             objective.values(region.members)
             return self._best(objective)
 
-        far = region.sample(self._nsamples, rng)
+        far = region.sample(T("ns", self._nsamples), rng)
         near = (
-            self._starts() if hints is None else _around(objective, hints, self._nsamples // 3, rng)
+            self._starts()
+            if hints is None
+            else _around(objective, hints, self._nsamples // 3 + 1, rng)
         )
         X = np.vstack([near, far])
         values = objective.values(X)
         local = min(self._restarts // T("localdiv", 3), len(near))
         order = np.argsort(values[: len(near)])[:local], np.argsort(values[len(near) :]) + len(near)
-        starts = np.concatenate(order)[: self._restarts]
+        starts = np.concatenate(order)[: T("rs", self._restarts)]
         starts = starts[np.isfinite(values[starts])]
         if starts.size:
             alternate(
@@ -63,25 +65,51 @@ class MultiStartOptimizer(Optimizer):
         return self._best(objective)
 
     def _descend(self, objective: TrackedObjective, X: Array) -> tuple[Array, Array]:
-        grid, hints = objective.grid, objective.hints
-        calls = self._maxiter or (200 if hints is None else T("calls", 25))
-        scales: Any = 0.1
-        if hints is not None:
-            # Beside an observation, the acquisition changes over the distance to it.
-            offsets = (grid.to_unit(X)[:, None] - grid.to_unit(hints.anchors)) / hints.scales
-            distance = np.linalg.norm(offsets, axis=2).min(axis=1, initial=1.0)
-            scales = (
-                T("step", 0.3) * np.maximum(distance, 1e-5)[:, None] * hints.scales[grid.continuous]
+        if objective.hints is None:
+            return _refine(objective, X, 0.1, self._maxiter or 200, 1e-12)
+        X, values = _refine(
+            objective,
+            X,
+            _steps(objective, X),
+            self._maxiter or T("calls", 12),
+            T("ftol", 1e-3),
+            T("knee", 3.0),
+        )
+        # Rows refined together hold each other back, so the best one finishes alone.
+        best = [int(np.argmin(values))]
+        if T("polish", 40):
+            X[best], values[best] = _refine(
+                objective,
+                X[best],
+                _steps(objective, X[best]),
+                self._maxiter or T("polish", 40),
+                T("ptol", 1e-4),
+                T("knee", 3.0),
             )
-        tolerance = 1e-12 if hints is None else T("ftol", 1e-5)
-        if objective.region.constraints is not None:
-            method, options = "SLSQP", {"maxiter": calls, "ftol": 10 * tolerance}
-        else:
-            method, options = (
-                "L-BFGS-B",
-                {"maxfun": calls, "ftol": tolerance, "gtol": 1e-9, "maxls": 8 if hints else 20},
-            )
-        return minimize(objective, X, scales, method=method, options=options)[:2]
+        return X, values
+
+
+def _refine(
+    objective: TrackedObjective,
+    X: Array,
+    scales: Any,
+    calls: int,
+    tolerance: float,
+    knee: float | None = None,
+) -> tuple[Array, Array]:
+    if objective.region.constraints is not None:
+        method, options = "SLSQP", {"maxiter": calls, "ftol": tolerance}
+    else:
+        method, options = "L-BFGS-B", {"maxfun": calls, "ftol": tolerance, "gtol": tolerance}
+    return minimize(objective, X, scales, knee=knee, method=method, options=options)[:2]
+
+
+def _steps(objective: Any, X: Array) -> Array:
+    """Beside an observation, an acquisition changes over the distance to it."""
+    grid, hints = objective.grid, objective.hints
+    offsets = (grid.to_unit(X)[:, None] - grid.to_unit(hints.anchors)) / hints.scales
+    distance = np.linalg.norm(offsets, axis=2).min(axis=1, initial=1.0)
+    return T("step", 0.3) * np.maximum(distance, 1e-5)[:, None] * hints.scales[grid.continuous]
 
 
 def _around(
@@ -92,8 +120,10 @@ def _around(
     if not len(hints.anchors):
         return hints.anchors
     which = np.where(rng.random(size) < 0.5, 0, rng.integers(len(hints.anchors), size=size))
+    which[0] = 0
     U = grid.to_unit(grid.snap(hints.anchors))[which]
-    radius = 10 ** rng.uniform(T("rlo", -3.0), T("rhi", -0.3), (size, 1))
+    radius = 10 ** rng.uniform(T("rlo", -4.0), T("rhi", -0.3), (size, 1))
+    radius[0] = 0  # between constraints, the only good ground can be right beside the best point
     # With many parameters, moving them all at once nearly always makes things worse.
     changed = rng.random(U.shape) < T("sparse", 12) / grid.size
     U += changed * radius * hints.scales * rng.normal(size=U.shape)

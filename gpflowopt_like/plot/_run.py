@@ -69,7 +69,7 @@ def set_axis(axes: Axes, which: str, parameter: Parameter) -> None:
     if isinstance(parameter, CategoricalParameter):
         names = Categories(parameter.categories).names
         crowded = which == "x" and len(names) * max(map(len, names)) > 24
-        slant = (
+        slant: dict[str, Any] = (
             {"rotation": 45 if len(names) < 10 else 90, "ha": "right", "rotation_mode": "anchor"}
             if crowded
             else {}

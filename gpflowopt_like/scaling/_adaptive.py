@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._checks import Array
+from .._tune import T
 from ..domain import Domain
 from ..models._default_engine import DefaultEngine
 from ..models._default_gpr import DefaultGPR
@@ -14,7 +15,6 @@ from ..models._engine import Data
 from ..models._fitting import fit
 from ._scaler import DataScaler
 from ._warps import Warp
-from .._tune import T
 
 MOST_ROWS = 800
 MOST_FITTED_ROWS = 256
@@ -27,7 +27,9 @@ class AdaptiveScaler(DataScaler):
     and a thinner sample of the rest, so its cost stops growing.
     """
 
-    def __init__(self, domain: Domain, candidates: Callable[[Array], list[Warp]] | None = None):
+    def __init__(
+        self, domain: Domain, candidates: Callable[[Array], list[Warp]] | None = None
+    ) -> None:
         self._candidates = candidates
         self._choice: int | None = None
         self._warm: dict[int, Array] = {}
@@ -101,6 +103,8 @@ class AdaptiveScaler(DataScaler):
         elif overdue:
             reach = T("reach", 1)
             choices = [i for i in range(len(self._warps)) if abs(i - choices[0]) <= reach]
+        if T("gate", 0) and engine.theta[-2] < T("gate", 0):
+            choices = [i for i in choices if self._warps[i].scale > 0 or i == self._choice]
         if len(choices) > 1:
             self._compared_size = size
         rows = self._thin(MOST_FITTED_ROWS + 2 * self._grid.size)
@@ -123,7 +127,10 @@ class AdaptiveScaler(DataScaler):
                 and self._fits % T("fresh", 8) == T("fresh", 8) - 2
                 and choice == choices[0 if self._choice is None else choices.index(self._choice)]
             ):
-                starts.append(centre)
+                start = centre.copy()
+                if T("alt", 1):
+                    start[-2] = -3.0 if engine.theta[-2] < -7 else -16.0
+                starts.append(start)
             loss, self._warm[choice] = fit(
                 engine,
                 starts,
@@ -135,9 +142,10 @@ class AdaptiveScaler(DataScaler):
                 loss - slopes.sum() + T("dropbest", 0.0) * (slopes.max() - np.median(slopes))
             )
         best = min(scores, key=lambda choice: np.nan_to_num(scores[choice], nan=np.inf))
+        as_pushed = choices == [self._choice] and len(rows) == size
         self._choice, self._fitted_size = best, size
         self._adopt_fit(scores[best], self._warm[best])
-        return self._push()
+        return None if as_pushed else self._push()
 
     def _scaled_like(self, data: Data, rows: Array) -> Data:
         """Some rows, scaled exactly as the rows that the model keeps would be."""

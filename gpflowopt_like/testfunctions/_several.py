@@ -72,7 +72,7 @@ class _Tradeoff(Problem):
     reference: Array
 
     @property
-    def minimum(self) -> Array:  # type: ignore[override]
+    def minimum(self) -> Array:
         return self._formula(self.minimizers)[:, : len(self.reference)]
 
 

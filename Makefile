@@ -1,0 +1,51 @@
+# Every target sets up what it needs. Python 3.11 or 3.12 is required: make test PYTHON=python3.12
+SUPPORTED := import sys; sys.exit(sys.version_info[:2] not in [(3, 11), (3, 12)])
+PYTHON ?= $(shell for p in python3 python3.12 python3.11; do \
+	$$p -c '$(SUPPORTED)' 2>/dev/null && echo $$p && break; done)
+BIN := .venv/bin
+READY := .venv/.ready
+PEERS := .venv-peers/.ready
+
+.PHONY: demo test lint notebooks refresh-notebooks docs bench bench-quick
+
+demo: $(READY)
+	@$(BIN)/python examples/tune_svm.py
+
+test: $(READY)
+	$(BIN)/python -m pytest -n 2 --dist worksteal
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+notebooks: $(READY)
+	$(BIN)/python notebooks/run.py
+
+refresh-notebooks: $(READY)
+	$(BIN)/python notebooks/run.py --save
+
+docs: $(READY)
+	$(BIN)/mkdocs build --strict
+
+bench: $(READY) $(PEERS)
+	$(BIN)/python -m benchmarks.run $(ARGS)
+	$(BIN)/python -m benchmarks.checks
+	$(BIN)/python -m benchmarks.report --write
+
+bench-quick: $(READY) $(PEERS)
+	$(BIN)/python -m benchmarks.run --quick --results build/bench-quick
+	$(BIN)/python -m benchmarks.report --results build/bench-quick
+
+$(READY): setup.cfg
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or 3.12 is needed; pass PYTHON=its path."; exit 1; }
+	@echo "Installing into .venv; the first time takes a few minutes."
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	@touch $@
+
+$(PEERS): benchmarks/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet torch==2.13.0
+	.venv-peers/bin/python -m pip install --quiet -r $<
+	@touch $@

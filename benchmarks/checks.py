@@ -1,0 +1,185 @@
+"""Measurements that need no peer. Each runs in a process of its own, and is recorded once."""
+
+import argparse
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+import gpflowopt_like as library
+from gpflowopt_like import testfunctions
+from gpflowopt_like.design import LatinHyperCube
+from gpflowopt_like.domain import DiscreteParameter
+
+from .run import ENVIRONMENT
+
+HARTMANN, BRANIN = testfunctions.Hartmann6(), testfunctions.Branin()
+TENTHS = DiscreteParameter("x0", np.arange(11) / 10) + HARTMANN.domain[1:]
+SEEDS = range(10)
+
+
+def spread(values, digits=3):
+    low, middle, high = np.percentile(values, [0, 50, 100])
+    return f"median {middle:.{digits}f} (from {low:.{digits}f} to {high:.{digits}f})"
+
+
+def peak_memory():
+    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB at the peak"
+
+
+def start_up():
+    """A new process up to its first model-guided suggestion, against `import gpflow`"""
+    first = (
+        "from gpflowopt_like import BayesianOptimizer, testfunctions; f = testfunctions.Branin(); "
+        "o = BayesianOptimizer(f.domain); X = o.ask(5); o.tell(X, f(X)); o.ask()"
+    )
+
+    def seconds(code):
+        start = time.perf_counter()
+        subprocess.run([sys.executable, "-c", code], check=True, stderr=subprocess.DEVNULL)
+        return time.perf_counter() - start
+
+    ours, bare = np.median([[seconds(first), seconds("import gpflow")] for _ in range(3)], axis=0)
+    return f"{ours:.1f} s against {bare:.1f} s: {ours / bare:.2f} times (medians of 3)"
+
+
+def memory():
+    """Growth of resident memory over 300 steps on Hartmann 6"""
+    optimizer = library.BayesianOptimizer(HARTMANN.domain, seed=0)
+    optimizer.optimize(HARTMANN, n_iter=1)
+    before = psutil.Process().memory_info().rss
+    optimizer.optimize(HARTMANN, n_iter=300)
+    return f"{(psutil.Process().memory_info().rss - before) / 1e6:.0f} MB"
+
+
+def input_constraints():
+    """Hartmann 6 with x0 + x1 ≤ 0.5 and x3 + x4 + x5 = 1.2442: best of 70, 10 seeds"""
+    lines = []
+    for name, box in (("continuous", HARTMANN.domain), ("x0 in tenths", TENTHS)):
+        domain = box.subject_to(
+            {"type": "ineq", "fun": lambda x: 0.5 - x[0] - x[1]},
+            {"type": "eq", "fun": lambda x: x[3] + x[4] + x[5] - 1.2442},
+        )
+        runs = [library.BayesianOptimizer(domain, seed=seed) for seed in SEEDS]
+        bests = [run.optimize(HARTMANN, max_evals=70).fun[0] for run in runs]
+        X = np.vstack([domain.from_frame(run.history) for run in runs])
+        worst = max((X[:, :2].sum(axis=1) - 0.5).max(), np.abs(X[:, 3:].sum(axis=1) - 1.2442).max())
+        lines.append(f"{name}: {spread(bests)}, largest violation {worst:.0e}")
+    return "; ".join(lines)
+
+
+def noisy_batches():
+    """NUBO's case study (Hartmann 6 maximized, noise 0.1, x0 in tenths, 30 points and 10 batches of 4): true value at `recommend()`, 10 seeds"""  # noqa: E501
+    values = []
+    for seed in SEEDS:
+        noisy = testfunctions.Hartmann6(noise_std=0.1, seed=seed)
+        optimizer = library.BayesianOptimizer(
+            TENTHS, initial=LatinHyperCube(30, TENTHS), outputs=[library.Maximize("y")], seed=seed
+        )
+        optimizer.optimize(lambda X, noisy=noisy: -noisy(X), n_iter=10, batch_size=4)
+        values.append(-HARTMANN(optimizer.recommend().x)[0, 0])
+    return spread(values)
+
+
+def busy_workers():
+    """8 workers on 160 evaluations that sleep 1 to 5 s: busy share of the whole call"""
+
+    def sleepy(X, function=HARTMANN):
+        time.sleep(np.random.default_rng().uniform(1, 5))
+        return function(X)
+
+    optimizer, start = library.BayesianOptimizer(HARTMANN.domain, seed=0), time.perf_counter()
+    optimizer.optimize(sleepy, max_evals=160, workers=8)
+    return f"{optimizer.history['seconds'].sum() / 8 / (time.perf_counter() - start):.0%}"
+
+
+def failing_region():
+    """Branin failing where x1 < 5: failures among model-guided evaluations 20 to 60, 10 seeds"""
+    shares, regrets = [], []
+    for seed in SEEDS:
+        optimizer = library.BayesianOptimizer(BRANIN.domain, seed=seed)
+        result = optimizer.optimize(lambda X: np.where(X[:, 1:] < 5, np.nan, BRANIN(X)), n_iter=60)
+        shares.append((optimizer.history["status"][-41:] == "failed").mean())
+        regrets.append(result.fun[0] - BRANIN.minimum)
+    return f"{np.mean(shares):.1%} (worst seed {max(shares):.0%}); worst regret {max(regrets):.0e}"
+
+
+def big_data():
+    """20 steps after 20,000 observations of Hartmann 6"""
+    optimizer, X = (
+        library.BayesianOptimizer(HARTMANN.domain, seed=0),
+        np.random.default_rng(0).random((20000, 6)),
+    )
+    optimizer.tell(X, HARTMANN(X))
+    best = optimizer.optimize(HARTMANN, n_iter=20).fun[0]
+    return f"best from {HARTMANN(X).min():.3f} to {best:.3f}; {peak_memory()}"
+
+
+def five_objectives():
+    """5 steps on DTLZ2 with five objectives and 200 observations"""
+    problem, X = testfunctions.DTLZ2(6, 5), np.random.default_rng(0).random((200, 6))
+    optimizer = library.BayesianOptimizer(problem.domain, outputs=problem.outputs, seed=0)
+    optimizer.tell(X, problem(X))
+    optimizer.optimize(problem, n_iter=5)
+    return peak_memory()
+
+
+def large_files():
+    """Seconds to import a CSV file into a run file, and to open that run file"""
+    lines = []
+    for rows in (1000, 10_000, 100_000):
+        with tempfile.TemporaryDirectory() as folder:
+            X, table, run = (
+                np.random.default_rng(0).random((rows, 6)),
+                Path(folder, "t.csv"),
+                Path(folder, "r.db"),
+            )
+            HARTMANN.domain.to_frame(X).assign(y=HARTMANN(X)).to_csv(table, index=False)
+            optimizer = library.BayesianOptimizer(HARTMANN.domain, storage=run)
+            start = time.perf_counter()
+            optimizer.import_table(table)
+            middle = time.perf_counter()
+            library.BayesianOptimizer(HARTMANN.domain, storage=run)
+            lines.append(
+                f"{rows:,} rows: {middle - start:.2f} and {time.perf_counter() - middle:.2f}"
+            )
+    return "; ".join(lines)
+
+
+CHECKS = {
+    check.__name__: check
+    for check in (
+        start_up, memory, input_constraints, noisy_batches, busy_workers, failing_region, big_data,
+        five_objectives, large_files,
+    )
+}  # fmt: skip
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "check", nargs="?", choices=list(CHECKS), help="run only this, and print it"
+    )
+    parser.add_argument("--results", type=Path, default=Path("build/bench"))
+    options = parser.parse_args()
+    if options.check:
+        print(CHECKS[options.check]())
+        return
+    options.results.mkdir(parents=True, exist_ok=True)
+    path = options.results / "checks.json"
+    done = json.loads(path.read_text()) if path.exists() else {}
+    for name in [name for name in CHECKS if name not in done]:
+        command = [sys.executable, "-m", "benchmarks.checks", name]
+        done[name] = subprocess.check_output(command, text=True, env=ENVIRONMENT).strip()
+        path.write_text(json.dumps(done, indent=1))
+        print(f"{name}: {done[name]}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

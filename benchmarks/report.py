@@ -1,0 +1,178 @@
+"""Turn recorded runs into the tables and the regret plot of docs/benchmarks.md."""
+
+import argparse
+import json
+import math
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.stats import gmean
+
+from .checks import CHECKS
+from .problems import GROUPS
+from .run import PEERS, load
+
+MARKER = "<!-- benchmarks.report writes everything below this line -->"
+STYLES = {
+    "ours": ("#0072B2", "-"),
+    "Optuna": ("#E69F00", "--"),
+    "BoTorch": ("#009E73", "-."),
+    "random": ("grey", ":"),
+}
+
+
+def short(value):
+    return f"{value:.2g}" if value < 10 else f"{value:,.0f}"
+
+
+def regrets(runs):
+    return [run["curve"][-1] for run in runs]
+
+
+def step(runs):
+    """Mean milliseconds. A run's first step, which includes any one-off set-up, is left out."""
+    return 1000 * np.mean([seconds for run in runs for seconds in run["steps"][1:]])
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(line) + " |" for line in lines)
+
+
+def regret_cell(runs, problem, lowest):
+    if not runs:
+        return "not run"
+    low, middle, high = np.percentile(regrets(runs), [25, 50, 75])
+    value = gmean(regrets(runs))
+    text = f"**{short(value)}**" if value == lowest else short(value)
+    partial = f", {len(runs)} seeds" if len(runs) < problem.seeds else ""
+    return f"{text} ({short(low)}, {short(middle)}, {short(high)}{partial})"
+
+
+def ratios(runs, problems, peer, measure, ours="ours"):
+    shared = [p.name for p in problems if runs[peer, p.name] and runs[ours, p.name]]
+    return gmean([measure(runs[ours, name]) / measure(runs[peer, name]) for name in shared])
+
+
+def group_section(runs, group, problems):
+    libraries = [name for name in STYLES if any(runs[name, p.name] for p in problems)]
+    peers = [name for name in libraries if name in PEERS]
+    rows = []
+    for p in problems:
+        lowest = min(gmean(regrets(runs[name, p.name])) for name in libraries if runs[name, p.name])
+        cells = [regret_cell(runs[name, p.name], p, lowest) for name in libraries]
+        times = [
+            short(step(runs[name, p.name])) if runs[name, p.name] else "-"
+            for name in ["ours", *peers]
+        ]
+        rows.append([p.name, f"{p.first} + {p.chosen}", *cells, " / ".join(times)])
+    header = ["Problem", "Points", *libraries, f"Step, ms: {' / '.join(['ours', *peers])}"]
+    notes = [
+        f"Against {peer}: {ratios(runs, problems, peer, lambda r: gmean(regrets(r))):.2g} of the "
+        f"regret, in {ratios(runs, problems, peer, step):.2g} of the time."
+        for peer in peers
+    ]
+    for p in problems:
+        if p.noise:
+            advised = gmean([run["recommended"] for run in runs["ours", p.name]])
+            notes.append(f"On {p.name}, the regret at `recommend()` is {short(advised)}.")
+    if any(runs["own GPR", p.name] for p in problems):
+        slower = ratios(runs, problems, "ours", step, ours="own GPR")
+        notes.append(
+            f"A user's own `GPR` with `ExpectedImprovement` takes {slower:.2g} times the "
+            "default's step."
+        )
+    covered = [
+        run["coverage"] for p in problems for run in runs["ours", p.name] if "coverage" in run
+    ]
+    if covered:
+        notes.append(
+            f"The 95% interval of `predict` covers {np.mean(covered):.1%} of fresh points."
+        )
+    return f"### {group.capitalize()}\n\n{table(header, rows)}\n\n{' '.join(notes)}"
+
+
+def time_section(runs, problems):
+    rows = [
+        [
+            p.name,
+            *(
+                short(step(runs[name, p.name])) if runs[name, p.name] else "not run"
+                for name in ("ours", "Optuna")
+            ),
+        ]
+        for p in problems
+    ]
+    return "### Step time\n\n" + table(["Problem", "ours, ms", "Optuna, ms"], rows)
+
+
+def draw(runs, problems, path):
+    rows = math.ceil((len(problems) + 1) / 4)
+    figure = Figure(figsize=(12, 2.8 * rows), layout="constrained")
+    for i, problem in enumerate(problems):
+        axes = figure.add_subplot(
+            rows, 4, i + 1, title=problem.name, yscale="log", xlabel="evaluations"
+        )
+        for name, (colour, dashes) in STYLES.items():
+            if curves := [run["curve"] for run in runs[name, problem.name]]:
+                counts = problem.first + problem.batch * np.arange(len(curves[0]))
+                axes.plot(counts, gmean(curves), dashes, color=colour, label=name)
+                axes.fill_between(
+                    counts,
+                    *np.percentile(curves, [25, 75], axis=0),
+                    color=colour,
+                    alpha=0.12,
+                    linewidth=0,
+                )
+        axes.set_ylabel("" if i % 4 else "regret")
+    figure.legend(
+        *axes.get_legend_handles_labels(),
+        loc="center",
+        bbox_to_anchor=(0.88, 0.5 / rows),
+        frameon=False,
+    )
+    figure.savefig(path, dpi=80)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--results", type=Path, default=Path("build/bench"))
+    parser.add_argument(
+        "--write", action="store_true", help="update docs/benchmarks.md and its plot"
+    )
+    options = parser.parse_args()
+    runs = defaultdict(list)
+    for record in load(options.results):
+        runs[record["library"], record["problem"]].append(record)
+    measured = {
+        group: [p for p in problems if runs["ours", p.name]] for group, problems in GROUPS.items()
+    }
+    sections = [
+        time_section(runs, problems)
+        if group == "step time"
+        else group_section(runs, group, problems)
+        for group, problems in measured.items()
+        if problems
+    ]
+    if (path := options.results / "checks.json").exists():
+        rows = [
+            [CHECKS[name].__doc__, result] for name, result in json.loads(path.read_text()).items()
+        ]
+        sections.append("### Other measurements\n\n" + table(["What", "Result"], rows))
+    text = "\n\n".join(sections)
+    print(text)
+    if measured["sequential"]:
+        draw(
+            runs,
+            measured["sequential"],
+            (Path("docs/images") if options.write else options.results) / "regret.png",
+        )
+    if options.write:
+        page = Path("docs/benchmarks.md")
+        page.write_text(f"{page.read_text().partition(MARKER)[0]}{MARKER}\n\n{text}\n")
+
+
+if __name__ == "__main__":
+    main()

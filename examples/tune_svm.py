@@ -1,0 +1,69 @@
+"""Tune a support-vector classifier on scikit-learn's digits, beside random search."""
+
+import contextlib
+import os
+import sys
+
+from sklearn.datasets import load_digits
+from sklearn.model_selection import cross_val_score
+from sklearn.svm import SVC
+
+import gpflowopt_like
+from gpflowopt_like.design import RandomDesign
+from gpflowopt_like.domain import CategoricalParameter, ContinuousParameter
+from gpflowopt_like.objective import per_point
+
+BUDGET = 30
+IMAGES, DIGITS = load_digits(return_X_y=True)
+DOMAIN = (
+    ContinuousParameter("C", 1e-3, 1e3, log=True)
+    + ContinuousParameter("gamma", 1e-7, 1, log=True)
+    + CategoricalParameter("kernel", ["rbf", "poly", "sigmoid"])
+)
+
+
+@per_point(DOMAIN)
+def accuracy(C, gamma, kernel):
+    return cross_val_score(SVC(C=C, gamma=gamma, kernel=kernel), IMAGES, DIGITS, cv=3).mean()
+
+
+@contextlib.contextmanager
+def without_start_up_messages():
+    """TensorFlow writes some of them before it reads its log level, straight to the stream."""
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    saved = os.dup(2)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+    try:
+        yield
+    finally:
+        sys.stderr.flush()
+        os.dup2(saved, 2)
+        os.close(saved)
+
+
+def report(method, score, settings):
+    print(
+        f"{method:<22} accuracy {score:.4f}  with kernel={settings['kernel']}, "
+        f"C={settings['C']:.3g}, gamma={settings['gamma']:.3g}"
+    )
+
+
+def main():
+    print(
+        f"Tuning an SVC on the digits data, with {BUDGET} evaluations for each method.", flush=True
+    )
+    with without_start_up_messages():
+        optimizer = gpflowopt_like.BayesianOptimizer(
+            DOMAIN, outputs=[gpflowopt_like.Maximize("accuracy")], seed=0, verbose=True
+        )
+    result = optimizer.optimize(accuracy, max_evals=BUDGET)
+    report("Bayesian optimization", result.fun[0], result.params)
+
+    X = RandomDesign(BUDGET, DOMAIN, seed=0).generate()
+    scores = accuracy(X)
+    report("Random search", scores.max(), DOMAIN.to_frame(X).iloc[scores.argmax()])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,43 @@
+site_name: gpflowopt_like
+site_dir: build/site
+theme:
+  name: readthedocs
+  highlightjs: false
+markdown_extensions:
+  - tables
+  - toc:
+      permalink: false
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            show_root_full_path: false
+            merge_init_into_class: true
+            members_order: source
+            filters: ["!^_"]
+            docstring_section_style: list
+            docstring_options:
+              warn_unknown_params: false
+              warn_missing_types: false
+validation:
+  anchors: warn
+  unrecognized_links: warn
+nav:
+  - Home: index.md
+  - Primer: primer.md
+  - Which options fit: choosing.md
+  - Parallel runs: parallel.md
+  - Run files and tables: storage.md
+  - Your own models and criteria: extending.md
+  - Moving from GPflowOpt: migrating.md
+  - GPU use: gpu.md
+  - Troubleshooting: troubleshooting.md
+  - Benchmarks: benchmarks.md
+  - Architecture: architecture.md
+  - Reference: reference.md
