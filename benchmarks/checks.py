@@ -87,6 +87,20 @@ def noisy_batches():
     return spread(values)
 
 
+def large_batch():
+    """A batch of 100 on Hartmann 6 with 200 observations, against a single step"""
+    optimizer = library.BayesianOptimizer(HARTMANN.domain, seed=0)
+    X = np.random.default_rng(0).random((190, 6))
+    optimizer.tell(X, HARTMANN(X))
+    optimizer.optimize(HARTMANN, n_iter=1, batch_size=2)
+    start = time.perf_counter()
+    optimizer.optimize(HARTMANN, n_iter=8)
+    middle = time.perf_counter()
+    distinct = len(np.unique(optimizer.ask(100), axis=0))
+    batch, single = time.perf_counter() - middle, (middle - start) / 8
+    return f"{distinct} distinct points in {batch:.1f} s: {batch / single:.0f} steps"
+
+
 def busy_workers():
     """8 workers on 160 evaluations that sleep 1 to 5 s: busy share of the whole call"""
 
@@ -155,8 +169,8 @@ def large_files():
 CHECKS = {
     check.__name__: check
     for check in (
-        start_up, memory, input_constraints, noisy_batches, busy_workers, failing_region, big_data,
-        five_objectives, large_files,
+        start_up, memory, input_constraints, noisy_batches, large_batch, busy_workers,
+        failing_region, big_data, five_objectives, large_files,
     )
 }  # fmt: skip
 

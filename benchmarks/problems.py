@@ -257,7 +257,6 @@ GROUPS = {
             30,
             seeds=2,
         ),
-        classic("Batch of 100", HARTMANN, 200, 300, batch=100, seeds=1),
         replace(
             front("Five objectives", functions.DTLZ2(6, 5), 200, 7, 1.1**5 - np.pi**2 / 60), seeds=2
         ),

@@ -18,7 +18,7 @@ ENVIRONMENT = {**os.environ, **ONE_THREAD, "TF_CPP_MIN_LOG_LEVEL": "3"}
 
 
 def plain(problem):
-    return problem.batch == problem.objectives == 1
+    return problem.objectives == 1
 
 
 def libraries(group, problem):

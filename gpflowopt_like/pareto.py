@@ -78,12 +78,9 @@ def _layers(Y: Array) -> Array:
 def _infer_reference(Y: Array) -> Array:
     """A corner a little beyond the front's worst values."""
     front = Y[_on_front(Y)]
-    from ._tune import T
 
     # The second term lets a front that is still a short stub grow quickly.
-    margin = np.maximum(
-        T("r1", 0.1) * np.ptp(front, axis=0), T("r2", 0.4) * (Y.max(axis=0) - front.max(axis=0))
-    )
+    margin = np.maximum(0.2 * np.ptp(front, axis=0), 0.4 * (Y.max(axis=0) - front.max(axis=0)))
     return front.max(axis=0) + np.where(margin > 0, margin, 1.0)
 
 

@@ -60,7 +60,7 @@ def test_noisy_runs_from_two_points_end_on_the_highest_peak(
         optimizer = BayesianOptimizer(
             ContinuousParameter("x", *bounds), outputs=[Maximize("y")], seed=seed
         )
-        optimizer.tell(start, noisy(np.array(start)))
+        optimizer.set_initial(start)
         found.append(optimizer.optimize(noisy, max_evals=2 + more).x[0, 0])
     assert sum(peak[0] < x < peak[1] for x in found) > 5
 
@@ -369,6 +369,11 @@ class TestScale:
             lambda X: bowl(X[:, [3, 11, 17]] - 0.8), max_evals=70
         )
         assert result.fun[0] < 1e-3
+
+    def test_a_large_batch_is_distinct(self):
+        optimizer = BayesianOptimizer(PLANE, seed=0)
+        optimizer.tell(*sample(30))
+        assert len(np.unique(optimizer.ask(40).round(4), axis=0)) == 40
 
     def test_big_data_is_thinned_but_still_improves(self, rng):
         problem = functions.Hartmann6()

@@ -147,10 +147,13 @@ class Belief:
                 model._forget()
                 model._hold(None)
 
-    def is_flat(self, record: Record) -> bool:
-        """Whether all results are equal, so that a built-in criterion has nothing to go on."""
-        built_in = all(is_ours(type(node)) for node in self.acquisition._nodes())
-        return built_in and self.failure is None and not np.ptp(record.Y[self.rows], axis=0).any()
+    def can_guide(self, record: Record) -> bool:
+        """False if spreading out is wiser. A criterion that the user wrote always gets its say."""
+        if self.failure is not None or not all(is_ours(type(n)) for n in self.acquisition._nodes()):
+            return True
+        # From very few results, the default model grows overconfident and sticks.
+        too_few = len(self.rows) < 5 and not any(binding.users for binding in self.bindings)
+        return not too_few and bool(np.ptp(record.Y[self.rows], axis=0).any())
 
     def hints(self) -> Hints:
         scales = np.min([b.model._lengthscales(self.domain) for b in self.bindings], axis=0)

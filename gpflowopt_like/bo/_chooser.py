@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -90,7 +91,7 @@ class Chooser:
             try:
                 if len(chosen) < n and self.opening.model_can_start():
                     self.belief.announce(self.record)
-                    if not self.belief.is_flat(self.record):
+                    if self.belief.can_guide(self.record):
                         self._choose_by_model(chosen, n, gate, joint)
                 while len(chosen) < n:
                     chosen.append((gate.fill_gap(self._rng), "search"))
@@ -111,7 +112,7 @@ class Chooser:
         first, earlier = len(chosen), gate.pending
         with self.belief.choosing(self.record, held) as expect:
             while len(chosen) < n:
-                chosen.append((self._next_point(gate, expect), "search"))
+                chosen.append((self._next_point(gate, expect, hurried=n > 16), "search"))
                 gate.take(chosen[-1][0])
             if joint and n - first > 1:
                 batch = self._improve_together(
@@ -131,9 +132,11 @@ class Chooser:
             acquisition._calibrate(hints.anchors)
         return hints
 
-    def _next_point(self, gate: Gate, expect: Callable[[Array], None]) -> Array:
+    def _next_point(
+        self, gate: Gate, expect: Callable[[Array], None], hurried: bool = False
+    ) -> Array:
         gate.listed()  # raises if nothing is left
-        guide = PointGuide(self._score, gate, self._prepare(gate, expect))
+        guide = PointGuide(self._score, gate, replace(self._prepare(gate, expect), hurried=hurried))
         found = self._run_search(guide)
         x = gate.first(found)
         if x is None:

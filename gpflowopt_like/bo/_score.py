@@ -6,7 +6,6 @@ import numpy as np
 import tensorflow as tf
 
 from .._checks import Array
-from .._tune import T
 from ..acquisition import Acquisition, AcquisitionProduct, MCExpectedImprovement
 from ..acquisition._base import with_gradient
 from ..acquisition._normal import log_cdf
@@ -66,7 +65,7 @@ class Score(Live):
     def _build_safety(self, X: tf.Tensor) -> tf.Tensor:
         # A bare probability is too gentle: late in a run, log EI varies by tens of nats.
         mean, variance = self.failure.build_predict(X)  # type: ignore[union-attr]
-        return T("fk", 6.0) * log_cdf((T("f0", -0.3) - mean) / tf.sqrt(variance + T("fv", 0.02)))
+        return 6.0 * log_cdf((-0.3 - mean) / tf.sqrt(variance + 0.02))
 
     def _example_inputs(self, shapes: list[Any]) -> list[Array]:
         X = self.acquisition._example_inputs(shapes)[0]

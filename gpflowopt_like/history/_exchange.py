@@ -139,9 +139,7 @@ def _by_number(record: Record, table: Table) -> list[_Match]:
         (r.number, r.index, r) for r in table.rows if r.number is not None
     ):
         if number in seen:
-            problem = (
-                f"trial {number} is also in row {seen[number] + 1}. A replicate takes no number."
-            )
+            problem = f"trial {number} is also in row {seen[number] + 1}. Leave one blank."
             raise table.error(row.index, column, problem)
         seen[number] = row.index
         if number in record:

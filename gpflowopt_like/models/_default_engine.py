@@ -7,7 +7,6 @@ import tensorflow as tf
 from scipy.optimize import Bounds
 
 from .._checks import Array
-from .._tune import T
 from ._compiled import tensors
 from ._default_gpr import NUGGET, DefaultGPR, location_and_spread
 from ._engine import Data, pack
@@ -42,7 +41,7 @@ class DefaultEngine(ExactEngine):
         self.step_sizes = np.append(np.ones(len(own.centre) - 2), [2.0, own.spread])
         level = 2 * np.log(own.spread)
         self.bounds = Bounds(
-            [*[-5.5] * (len(own.centre) - 3), level - 7, level + T("floor", -23.0), -np.inf],
+            [*[-5.5] * (len(own.centre) - 3), level - 7, level - 23, -np.inf],
             [*[6.0] * (len(own.centre) - 3), level + 12, level + 2, np.inf],
         )
 

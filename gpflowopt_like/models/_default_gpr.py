@@ -9,7 +9,6 @@ import tensorflow_probability as tfp
 from numpy.typing import ArrayLike
 
 from .._checks import Array, matrix, require_finite, variances
-from .._tune import T
 from ..domain import Domain
 from ..domain._base import checked_domain
 from ..domain._grid import Grid
@@ -133,17 +132,15 @@ class DefaultGPR(gpflow.models.GPR):
         own, grid = self._own, self._own.domain._grid
         varying = max(grid.continuous.size + grid.discrete.size, 1)
         level = 2 * np.log(spread)
-        lengthscale = np.full(grid.size, np.log(T("ls", 0.25) * np.sqrt(varying)))
-        lengthscale[grid.unordered] += T("cat", 0.7)
-        centre = np.array(
-            [*lengthscale, level + T("var", 0.0), level + T("noise", -12.0), location]
-        )
+        lengthscale = np.full(grid.size, np.log(0.25 * np.sqrt(varying)))
+        lengthscale[grid.unordered] += np.log(2)
+        centre = np.array([*lengthscale, level, level - 12, location])
         width = np.array(
             [
-                *[T("ls_sd", 1.0)] * grid.size,
-                T("var_sd", 2.5),
-                T("noise_sd", 6.0),
-                T("mean_sd", 2.0) * spread,
+                *[1.0] * grid.size,
+                1.75,
+                6.0,
+                2.0 * spread,
             ]
         )
         theta = centre

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, Seed, count
-from .._tune import T
 from ..domain import Domain
 from ._base import Optimizer
 from ._local import alternate, minimize
 from ._objective import Hints, TrackedObjective
+
+_KNEE = 3.0  # nats of log acquisition
 
 
 class MultiStartOptimizer(Optimizer):
@@ -22,8 +23,8 @@ class MultiStartOptimizer(Optimizer):
         domain: Where to search.
         nsamples: The number of random points to score.
         restarts: How many points to refine.
-        maxiter: The most calls of one refinement: by default 25 for an acquisition, which
-            needs no precision, and 200 for any other function.
+        maxiter: The most calls of one refinement: by default a few dozen for an acquisition,
+            which needs no precision, and 200 for any other function.
         seed: For the random points.
     """
 
@@ -46,17 +47,14 @@ class MultiStartOptimizer(Optimizer):
             objective.values(region.members)
             return self._best(objective)
 
-        far = region.sample(T("ns", self._nsamples), rng)
-        near = (
-            self._starts()
-            if hints is None
-            else _around(objective, hints, self._nsamples // 3 + 1, rng)
-        )
+        size = self._nsamples // 4 + 1 if hints and hints.hurried else self._nsamples
+        far = region.sample(size, rng)
+        near = self._starts() if hints is None else _around(objective, hints, size // 3 + 1, rng)
         X = np.vstack([near, far])
         values = objective.values(X)
-        local = min(self._restarts // T("localdiv", 3), len(near))
+        local = min(self._restarts // 3, len(near))
         order = np.argsort(values[: len(near)])[:local], np.argsort(values[len(near) :]) + len(near)
-        starts = np.concatenate(order)[: T("rs", self._restarts)]
+        starts = np.concatenate(order)[: self._restarts]
         starts = starts[np.isfinite(values[starts])]
         if starts.size:
             alternate(
@@ -67,25 +65,13 @@ class MultiStartOptimizer(Optimizer):
     def _descend(self, objective: TrackedObjective, X: Array) -> tuple[Array, Array]:
         if objective.hints is None:
             return _refine(objective, X, 0.1, self._maxiter or 200, 1e-12)
-        X, values = _refine(
-            objective,
-            X,
-            _steps(objective, X),
-            self._maxiter or T("calls", 12),
-            T("ftol", 1e-3),
-            T("knee", 3.0),
-        )
+        X, values = _refine(objective, X, _steps(objective, X), self._maxiter or 12, 1e-3, _KNEE)
+        if objective.hints.hurried:
+            return X, values
         # Rows refined together hold each other back, so the best one finishes alone.
         best = [int(np.argmin(values))]
-        if T("polish", 40):
-            X[best], values[best] = _refine(
-                objective,
-                X[best],
-                _steps(objective, X[best]),
-                self._maxiter or T("polish", 40),
-                T("ptol", 1e-4),
-                T("knee", 3.0),
-            )
+        steps = _steps(objective, X[best])
+        X[best], values[best] = _refine(objective, X[best], steps, self._maxiter or 40, 1e-4, _KNEE)
         return X, values
 
 
@@ -109,7 +95,7 @@ def _steps(objective: Any, X: Array) -> Array:
     grid, hints = objective.grid, objective.hints
     offsets = (grid.to_unit(X)[:, None] - grid.to_unit(hints.anchors)) / hints.scales
     distance = np.linalg.norm(offsets, axis=2).min(axis=1, initial=1.0)
-    return T("step", 0.3) * np.maximum(distance, 1e-5)[:, None] * hints.scales[grid.continuous]
+    return 0.3 * np.maximum(distance, 1e-5)[:, None] * hints.scales[grid.continuous]
 
 
 def _around(
@@ -122,10 +108,10 @@ def _around(
     which = np.where(rng.random(size) < 0.5, 0, rng.integers(len(hints.anchors), size=size))
     which[0] = 0
     U = grid.to_unit(grid.snap(hints.anchors))[which]
-    radius = 10 ** rng.uniform(T("rlo", -4.0), T("rhi", -0.3), (size, 1))
+    radius = 10 ** rng.uniform(-4.0, -0.3, (size, 1))
     radius[0] = 0  # between constraints, the only good ground can be right beside the best point
     # With many parameters, moving them all at once nearly always makes things worse.
-    changed = rng.random(U.shape) < T("sparse", 12) / grid.size
+    changed = rng.random(U.shape) < 12 / grid.size
     U += changed * radius * hints.scales * rng.normal(size=U.shape)
     if grid.discrete.size:
         jumps = rng.random(U.shape) < 0.7 / grid.discrete.size

@@ -18,10 +18,12 @@ class Hints:
     Attributes:
         anchors: Points near which good values are likely, best first.
         scales: Per unit coordinate, the distance over which the function changes.
+        hurried: This is one of many searches, so a rougher one will do.
     """
 
     anchors: Array
     scales: Array
+    hurried: bool = False
 
 
 class Guide:

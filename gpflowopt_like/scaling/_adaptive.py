@@ -7,7 +7,6 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._checks import Array
-from .._tune import T
 from ..domain import Domain
 from ..models._default_engine import DefaultEngine
 from ..models._default_gpr import DefaultGPR
@@ -23,8 +22,8 @@ MOST_FITTED_ROWS = 256
 class AdaptiveScaler(DataScaler):
     """Chooses among the warps that ``candidates(y)`` offers, by the model's evidence.
 
-    Beyond ``MOST_ROWS`` observations, the model keeps those around the points in ``_focus``
-    and a thinner sample of the rest, so its cost stops growing.
+    Beyond ``MOST_ROWS`` observations, the model keeps a subset that is densest around the points
+    in ``_focus``, so its cost stops growing.
     """
 
     def __init__(
@@ -65,23 +64,20 @@ class AdaptiveScaler(DataScaler):
         return super()._scaled(data[self._rows])
 
     def _thin(self, most: int) -> Array:
-        """Rows to keep: the nearest to the focus, then ever fewer with growing distance."""
+        """Rows to keep: the latest, the lowest, those nearest the focus, and some from all over."""
         size = len(self._data)
         if size <= most:
             return np.arange(size)
-        focus = self._focus[:32] if len(self._focus) else self._data.X[[np.argmin(self._data.Y)]]
-        scales = self._lengthscales_now()
+        lowest = np.argsort(self._data.Y[:, 0], kind="stable")
+        focus = self._focus if len(self._focus) else self._data.X[lowest[:1]]
         features = self.wrapped.kernel.features
-        Z, centres = (features.of_array(X) / scales[features.column] for X in (self._data.X, focus))
-        ranks = np.argsort(
-            cdist(Z, centres[:1] if self._candidates else centres).min(axis=1), kind="stable"
-        )
-        best = np.argmin(cdist(centres, Z), axis=1)
-        near = most // T("near", 2)
-        # Ranks grow geometrically, so each shell around the focus has its share.
-        growing = near * (size / near) ** np.linspace(0, 1, most // 4, endpoint=False)
+        scales = np.minimum(self._lengthscales_now(), 1.0)[features.column]
+        Z, centres = (features.of_array(X) / scales for X in (self._data.X, focus))
+        nearest = np.argsort(cdist(Z, centres).min(axis=1), kind="stable")
+        # Without the latest rows, the model would repeat its mistakes.
+        latest = np.arange(size - most // 8, size)
         anywhere = np.argsort(np.arange(size) * 0.6180339887498949 % 1)
-        order = np.concatenate([best, ranks[:near], ranks[growing.astype(int)], anywhere[:most]])
+        order = np.concatenate([latest, nearest[: most // 3], lowest[: most // 4], anywhere[:most]])
         return np.sort(order[np.sort(np.unique(order, return_index=True)[1])[:most]])
 
     def _lengthscales_now(self) -> Array:
@@ -92,60 +88,59 @@ class AdaptiveScaler(DataScaler):
     def _fit(self) -> None:
         size, engine = len(self._data), self._engine
         if not isinstance(engine, DefaultEngine):  # the user has changed the model
-            return super()._fit()
+            super()._fit()
+            return
         # With much data, a few more rows hardly move the parameters.
-        if self._restarts is None and 0 < size - self._fitted_size < min(size / T("skip", 50), 50):
-            return None
-        choices = [self._choice] if self._choice is not None else []
-        overdue = abs(size - self._compared_size) >= max(T("every", 4), size / T("everyfrac", 20))
-        if not choices or self._restarts is not None:
-            choices = list(range(len(self._warps)))
-        elif overdue:
-            reach = T("reach", 1)
-            choices = [i for i in range(len(self._warps)) if abs(i - choices[0]) <= reach]
-        if T("gate", 0) and engine.theta[-2] < T("gate", 0):
-            choices = [i for i in choices if self._warps[i].scale > 0 or i == self._choice]
-        if len(choices) > 1:
-            self._compared_size = size
-        rows = self._thin(MOST_FITTED_ROWS + 2 * self._grid.size)
-        centre = engine.fresh_start(engine.theta, None)
+        if self._restarts is None and 0 < size - self._fitted_size < min(size / 50, 8):
+            return
+        choices, rows = self._contenders(), self._thin(MOST_FITTED_ROWS + 2 * self._grid.size)
+        tolerance, effort = 1e-2 if self._restarts is None else 1e-6, 1 if self._fits else 3
         scores = {}
         for choice in choices:
             warp = self._warps[choice]
-            data = self._scaled_like(_apply(warp, self._data), rows)
-            engine.use(data)
-            starts = [
-                engine.theta if choice == self._choice else self._warm.get(choice, engine.theta)
-            ]
-            if self._restarts is not None:
-                starts = [
-                    centre,
-                    *(engine.fresh_start(centre, self._rng) for _ in range(self._restarts - 1)),
-                ]
-            elif (
-                self._fits
-                and self._fits % T("fresh", 8) == T("fresh", 8) - 2
-                and choice == choices[0 if self._choice is None else choices.index(self._choice)]
-            ):
-                start = centre.copy()
-                if T("alt", 1):
-                    start[-2] = -3.0 if engine.theta[-2] < -7 else -16.0
-                starts.append(start)
-            loss, self._warm[choice] = fit(
-                engine,
-                starts,
-                T("tol", 1e-2) if self._restarts is None else 1e-6,
-                1 if self._fits else 3,
-            )
-            slopes = np.log(warp.slope(self._data.Y[rows, 0]) / self._spread)
-            scores[choice] = (
-                loss - slopes.sum() + T("dropbest", 0.0) * (slopes.max() - np.median(slopes))
-            )
+            engine.use(self._scaled_like(_apply(warp, self._data), rows))
+            loss, self._warm[choice] = fit(engine, self._starts(choice), tolerance, effort)
+            slopes = np.sort(np.log(warp.slope(self._data.Y[rows, 0]) / self._spread))
+            # Warps are centred on the best value, so its own slope would be a free bonus.
+            scores[choice] = loss - slopes[:-1].sum() - slopes[-2:][0]
         best = min(scores, key=lambda choice: np.nan_to_num(scores[choice], nan=np.inf))
         as_pushed = choices == [self._choice] and len(rows) == size
         self._choice, self._fitted_size = best, size
         self._adopt_fit(scores[best], self._warm[best])
-        return None if as_pushed else self._push()
+        if not as_pushed:
+            self._push()
+
+    def _contenders(self) -> list[int]:
+        """The current warp; now and then its neighbours too; at first, all."""
+        size, choices = len(self._data), list(range(len(self._warps)))
+        if self._choice is not None and self._restarts is None:
+            due = abs(size - self._compared_size) >= max(4, size / 20)
+            choices = [i for i in choices if abs(i - self._choice) <= due]
+        if not self._sees_noise():  # flattening a well pays only where noise hides its floor
+            choices = [i for i in choices if self._warps[i].scale > 0 or i == self._choice]
+        if len(choices) > 1:
+            self._compared_size = size
+        return choices
+
+    def _sees_noise(self) -> bool:
+        return self._engine.theta[-2] > -7 or self._engine.data.known.mean() > np.exp(-7)
+
+    def _starts(self, choice: int) -> list[Array]:
+        engine = self._engine
+        centre = engine.fresh_start(engine.theta, None)
+        if self._restarts is not None:
+            return [
+                centre,
+                *(engine.fresh_start(centre, self._rng) for _ in range(self._restarts - 1)),
+            ]
+        if choice != self._choice and self._choice is not None:
+            return [self._warm.get(choice, engine.theta)]
+        if self._fits % 4 != 2 and self._fits:
+            return [engine.theta]
+        # "Noisy and smooth" and "exact and rough" are separate optima, so try the other one.
+        contrary = centre.copy()
+        contrary[-2] = -16.0 if self._sees_noise() else -3.0
+        return [engine.theta, contrary]
 
     def _scaled_like(self, data: Data, rows: Array) -> Data:
         """Some rows, scaled exactly as the rows that the model keeps would be."""

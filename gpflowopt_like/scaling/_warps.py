@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array
-from .._tune import T
 
 
 @dataclass(frozen=True)
@@ -61,13 +60,13 @@ def objective_warps(y: Array) -> list[Warp]:
     low, above = y.min(), y[y > y.min()] - y.min()
     if not above.size:
         return [Warp()]
-    typical = max(np.median(y) - low, above.min()) if T("med", 0) else np.median(above)
-    wells = [LogWarp(low, -above.max() * (1 + c)) for c in T("wells", ())]
-    return [*wells, Warp(), *(LogWarp(low, c * typical) for c in T("logs", (1, 0.1, 0.01)))]
+    typical = np.median(above)
+    wells = [LogWarp(low, -above.max() * (1 + c)) for c in (0.01, 0.3)]
+    return [*wells, Warp(), *(LogWarp(low, c * typical) for c in (1, 0.1, 0.01))]
 
 
 def constraint_warps(y: Array, threshold: float) -> list[Warp]:
     typical = np.median(np.abs(y - threshold))
     if not typical > 0:
         return [Warp()]
-    return [Warp(), *(AsinhWarp(threshold, c * typical) for c in T("asinh", (1, 0.1)))]
+    return [Warp(), *(AsinhWarp(threshold, c * typical) for c in (1, 0.1))]
