@@ -1,3 +1,5 @@
+import gc
+
 import gpflow
 import numpy as np
 import pytest
@@ -120,6 +122,16 @@ def test_any_gpflow_model_optimizes_with_no_trace_per_step(name, traces):
     mean = scaler.predict_f(X)[0]
     inside = scaler.wrapped.predict_f(scaler.input_transform.forward(X))[0]
     assert np.allclose(mean, scaler.output_transform.backward(inside), atol=1e-4)
+
+
+def test_the_graphs_of_a_users_model_go_when_it_does():
+    def graphs_after_a_run():
+        BayesianOptimizer(PLANE, ExpectedImprovement(gpr(*sample()))).ask()
+        gc.collect()
+        gc.collect()
+        return sum(type(thing).__name__ == "FuncGraph" for thing in gc.get_objects())
+
+    assert graphs_after_a_run() >= graphs_after_a_run()
 
 
 def test_a_scaler_speaks_outside_units_while_its_model_holds_scaled_data():

@@ -65,7 +65,7 @@ class Score(Live):
     def _build_safety(self, X: tf.Tensor) -> tf.Tensor:
         # A bare probability is too gentle: late in a run, log EI varies by tens of nats.
         mean, variance = self.failure.build_predict(X)  # type: ignore[union-attr]
-        return 6.0 * log_cdf((-0.3 - mean) / tf.sqrt(variance + 0.02))
+        return 12 * log_cdf((-0.5 - mean) / tf.sqrt(variance + 0.02))
 
     def _example_inputs(self, shapes: list[Any]) -> list[Array]:
         X = self.acquisition._example_inputs(shapes)[0]

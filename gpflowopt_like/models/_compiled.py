@@ -12,6 +12,7 @@ import tensorflow as tf
 
 from .._checks import Array
 from ._lifting import Live, Walk, recording, state_names
+from ._tracing import trace
 
 _MOST_TRACES = 8
 _Build = Callable[..., Sequence[tf.Tensor]]
@@ -169,7 +170,7 @@ class Compiled:
             stand_in = Walk(reads, pinned, lambda _: next(state)).visit(root)
             return [tf.identity(t) for t in self._build(stand_in, *tensors[: len(specs)])]
 
-        function = _trace(traced, [*specs, *map(_spec, walk.leaves)])
+        function = trace(traced, [*specs, *map(_spec, walk.leaves)])
         after = Walk(reads, pinned)
         after.visit(root)
         if after.key != walk.key:
@@ -194,12 +195,8 @@ class Compiled:
                 self._build(stand_in, *inputs)
             found.update({kind: state_names(kind, names) for kind, names in reads.items()})
 
-        _trace(rehearsal, specs)
+        trace(rehearsal, specs)
         return found
-
-
-def _trace(function: Callable[..., Any], specs: list[tf.TensorSpec]) -> Any:
-    return tf.function(function, autograph=False).get_concrete_function(*specs)
 
 
 def in_chunks(call: Callable[[Array], list[tf.Tensor]], X: Array, size: int = 1024) -> list[Array]:
