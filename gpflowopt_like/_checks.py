@@ -106,7 +106,7 @@ class Seeded:
             self._own_rng = offered
 
     @property
-    def _rng(self) -> np.random.Generator:
+    def _generator(self) -> np.random.Generator:
         return generator(self._own_rng)
 
 

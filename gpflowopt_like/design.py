@@ -62,19 +62,19 @@ class Design(Seeded, ABC):
         region = self.domain._region
         stock = region.members
         if stock is None:
-            stock = region.sample(max(1024, 4 * size), self._rng)
-        return _fill_gaps(self.domain, self._rng.permutation(stock), size, kept)
+            stock = region.sample(max(1024, 4 * size), self._generator)
+        return _fill_gaps(self.domain, self._generator.permutation(stock), size, kept)
 
 
 class RandomDesign(Design):
     """Independent uniform points."""
 
     def create_design(self) -> Array:
-        return self._rng.random((self.size, self.domain.size))
+        return self._generator.random((self.size, self.domain.size))
 
     def _replacements(self, size: int, kept: Array) -> Array:
         if self.domain._grid.continuous.size:
-            return self.domain._region.sample(size, self._rng)
+            return self.domain._region.sample(size, self._generator)
         return super()._replacements(size, kept)
 
 
@@ -82,14 +82,14 @@ class SobolDesign(Design):
     """The start of a scrambled Sobol sequence."""
 
     def create_design(self) -> Array:
-        return sobol(self.size, self.domain.size, self._rng)
+        return sobol(self.size, self.domain.size, self._generator)
 
 
 class LatinHyperCube(Design):
     """One point in each of ``size`` slices of every axis, with the closest pair far apart."""
 
     def create_design(self) -> Array:
-        rng = self._rng
+        rng = self._generator
         U = qmc.LatinHypercube(self.domain.size, scramble=False, seed=rng).random(self.size)
         if self.size < 3 or self.size > 2000:
             return U

@@ -196,6 +196,15 @@ def test_code_that_cannot_be_traced_runs_eagerly_with_a_warning():
         assert np.array_equal(Branching(gpr(X, Y), **FIXED).evaluate(POINTS), POINTS[:, :1])
 
 
+def test_a_subclass_may_use_everyday_private_names():
+    class Private(Optimist):
+        def setup(self):
+            super().setup()
+            self._rng, self._offset, self._state, self._width = np.random.RandomState(0), 1, {}, 2
+
+    assert BayesianOptimizer(PLANE, Private()).optimize(bowl, n_iter=2).nfev == 7
+
+
 def test_a_wrong_shape_in_a_users_criterion_is_raised():
     class Wide(acq.Acquisition):
         def build_acquisition(self, Xcand):

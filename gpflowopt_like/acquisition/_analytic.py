@@ -115,7 +115,7 @@ class ProbabilityOfFeasibility(Acquisition):
         return tf.reduce_sum(log_cdf(z), axis=1, keepdims=True)
 
     def constraint_indices(self) -> Array:
-        return np.arange(self._width())
+        return np.arange(self._column_count())
 
     def feasible_data_index(self) -> Array:
         self._ready()

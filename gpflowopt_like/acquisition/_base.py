@@ -92,19 +92,21 @@ class Acquisition(Node, ABC):
 
     def evaluate(self, X: ArrayLike) -> Array:
         """The scores of ``X``, shape ``(n, 1)``."""
-        return self._run(_VALUES, X)[0]
+        return self._run_graph(_VALUES, X)[0]
 
     def evaluate_with_gradients(self, X: ArrayLike) -> tuple[Array, Array]:
         """The scores ``(n, 1)`` and their gradients ``(n, d)``."""
-        values, gradients = self._run(_GRADIENTS, X)
+        values, gradients = self._run_graph(_GRADIENTS, X)
         return values, gradients
 
     def set_data(self, X: ArrayLike, Y: ArrayLike) -> int:
         """Replace the data. Each model takes the next columns of ``Y``. Returns how many."""
         self._require_models()
         X, Y = _handover.checked_data(X, Y)
-        if Y.shape[1] < self._width():
-            raise ValueError(f"Y has {Y.shape[1]} columns, but the models need {self._width()}.")
+        if Y.shape[1] < self._column_count():
+            raise ValueError(
+                f"Y has {Y.shape[1]} columns, but the models need {self._column_count()}."
+            )
         start = 0
         for model in self.models:
             model.set_data(X, Y[:, start : start + model._outputs])
@@ -122,7 +124,7 @@ class Acquisition(Node, ABC):
 
     def objective_indices(self) -> Array:
         """The columns of ``Y`` that are objectives."""
-        return np.setdiff1d(np.arange(self._width()), self.constraint_indices())
+        return np.setdiff1d(np.arange(self._column_count()), self.constraint_indices())
 
     def feasible_data_index(self) -> Array:
         """A mask of the observations that the constraints combined with this criterion accept."""
@@ -150,7 +152,7 @@ class Acquisition(Node, ABC):
         names = [name for name in ("xi", "sigma", "threshold") if hasattr(self, name)]
         return [f"{name}={getattr(self, name)}" for name in names]
 
-    def _run(self, graph: Compiled, X: ArrayLike) -> list[Array]:
+    def _run_graph(self, graph: Compiled, X: ArrayLike) -> list[Array]:
         self._ready()
         points = matrix("X", X, self.models[0]._seen_X.shape[1])
         self._redraw()
@@ -201,18 +203,21 @@ class Acquisition(Node, ABC):
 
     def _calibrate(self, probes: Array) -> None:
         """Learn the size and sign of the scores, for `_build_search` and `_build_factor`."""
-        if self._offers_log() or self._offset is not None:
+        if self._offers_log() or self._score_offset is not None:
             return
-        values = self._run(_VALUES, probes)[0]
+        values = self._run_graph(_VALUES, probes)[0]
         values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-        self._offset, self._unit = values.max(), float(np.ptp(values)) or abs(values.max()) or 1.0
-        self._signed = np.array(values.min() < 0)
+        self._score_offset, self._score_unit = (
+            values.max(),
+            float(np.ptp(values)) or abs(values.max()) or 1.0,
+        )
+        self._score_signed = np.array(values.min() < 0)
 
     def _build_search(self, X: tf.Tensor) -> tf.Tensor:
         """An increasing function of the score whose differences are of order one."""
         if self._offers_log():
             return self.build_log_acquisition(X)
-        return 10 * (self._build_checked(X) - self._offset) / self._unit
+        return 10 * (self._build_checked(X) - self._score_offset) / self._score_unit
 
     def _build_factor(self, X: tf.Tensor) -> tf.Tensor:
         """The log of a positive version of the score, to be weighted by a probability.
@@ -221,8 +226,10 @@ class Acquisition(Node, ABC):
         """
         if self._offers_log():
             return self.build_log_acquisition(X)
-        values = self._build_checked(X) / self._unit
-        shifted = tf.where(self._signed, 30 * (values - self._offset / self._unit), 1e12 * values)
+        values = self._build_checked(X) / self._score_unit
+        shifted = tf.where(
+            self._score_signed, 30 * (values - self._score_offset / self._score_unit), 1e12 * values
+        )
         return log_softplus(shifted)
 
     def _joint_form(self) -> Any:
@@ -255,7 +262,7 @@ class _Aggregate(Acquisition):
         return [model for operand in self.operands for model in operand.models]
 
     def constraint_indices(self) -> Array:
-        starts = np.cumsum([0] + [operand._width() for operand in self.operands])
+        starts = np.cumsum([0] + [operand._column_count() for operand in self.operands])
         parts = [
             start + np.asarray(o.constraint_indices())
             for start, o in zip(starts, self.operands, strict=False)
@@ -268,8 +275,8 @@ class _Aggregate(Acquisition):
     def _children(self) -> Sequence[Acquisition]:
         return self.operands
 
-    def _width(self) -> int:
-        return sum(operand._width() for operand in self.operands)
+    def _column_count(self) -> int:
+        return sum(operand._column_count() for operand in self.operands)
 
 
 class AcquisitionSum(_Aggregate):
@@ -312,7 +319,7 @@ class AcquisitionProduct(_Aggregate):
         for operand in self.operands:
             operand._calibrate(probes)
         found = self._feasible is None or self.feasible_data_index().any()
-        self._weights = np.array(
+        self._operand_weights = np.array(
             [found or len(o.constraint_indices()) > 0 for o in self.operands], float
         )
         return None
@@ -321,7 +328,7 @@ class AcquisitionProduct(_Aggregate):
         if not super()._offers_log():
             return super()._build_factor(X)
         factors = tf.concat([operand._build_factor(X) for operand in self.operands], axis=1)
-        return factors @ self._weights[:, None]
+        return factors @ self._operand_weights[:, None]
 
     def _build_search(self, X: tf.Tensor) -> tf.Tensor:
         return self._build_factor(X)

@@ -54,13 +54,9 @@ class MinValueEntropySearch(Acquisition):
         g = (mean - self.samples) / tf.sqrt(variance)
         low, high = tf.clip_by_value(g, -25.0, 5.0), tf.maximum(g, 5.0)
         direct = tf.math.log(low * pdf(low) / (2 * cdf(low)) - log_cdf(low))
-        # Above 5, cdf(g) is 1 to six digits, and -log cdf(g) is cdf(-g).
-        log_pdf = -0.5 * tf.square(high) - 0.5 * np.log(2 * np.pi)
-        far = log_pdf + tf.math.log(
-            high / 2
-            + tf.exp(log_cdf(-tf.minimum(high, 1e3)) + 0.5 * tf.square(tf.minimum(high, 1e3)))
-            * np.sqrt(2 * np.pi)
-        )
+        # Above 5, cdf(g) is 1 to six digits, and -log cdf(g) is pdf(g) times Mills's ratio.
+        mills = 1 / (high + 1 / (high + 2 / (high + 3 / high)))
+        far = tf.math.log((high / 2 + mills) / np.sqrt(2 * np.pi)) - 0.5 * tf.square(high)
         terms = tf.where(g < 5.0, direct, far)
         draws = tf.cast(tf.size(self.samples), tf.float64)
         return tf.reduce_logsumexp(terms, axis=1, keepdims=True) - tf.math.log(draws)
@@ -68,7 +64,7 @@ class MinValueEntropySearch(Acquisition):
     def _setup(self) -> None:
         if self._domain is None:
             raise ValueError("MinValueEntropySearch needs a domain: pass domain=.")
-        incumbent, rng = self._best_observed().min(), self._rng
+        incumbent, rng = self._best_observed().min(), self._generator
         grid = self._domain._region.sample(self.gridsize, rng)
         points = np.vstack([self._incumbents, grid])
         if self._domain._grid.discrete.size:

@@ -44,7 +44,7 @@ class _Hypervolume(Acquisition):
 
     def _scalarise(self, front: Array, corner: Array) -> tuple[Array, Array]:
         """One box per random Chebyshev scalarisation: all that beats the front's best under it."""
-        weights = np.abs(self._rng.normal(size=(_SCALARISATIONS, len(corner))))
+        weights = np.abs(self._generator.normal(size=(_SCALARISATIONS, len(corner))))
         weights *= corner - front.min(axis=0)
         reach = ((corner - front) / weights[:, None]).min(axis=2).max(axis=1, keepdims=True)
         return np.full(weights.shape, -np.inf), corner - reach * weights
@@ -86,7 +86,7 @@ class ExpectedHypervolumeImprovement(_Hypervolume):
     def _supply(self, models: Any) -> None:
         super()._supply(models)
         if models and self.reference is not None:
-            _reference(self.reference, self._width())
+            _reference(self.reference, self._column_count())
 
     def _corner(self, means: Array) -> Array:
         if self.reference is None:

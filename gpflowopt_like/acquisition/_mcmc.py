@@ -60,14 +60,14 @@ class MCMCAcquisition(Acquisition):
     def _leaves(self) -> list[Acquisition]:
         return self._original._leaves()
 
-    def _width(self) -> int:
-        return self._original._width()
+    def _column_count(self) -> int:
+        return self._original._column_count()
 
     def _offers_log(self) -> bool:
         return self._original._offers_log()
 
-    def _fit(self) -> None:
-        self._original._fit()
+    def _fit_models(self) -> None:
+        self._original._fit_models()
         sources = self._original._all_models()
         engines = [source._engine.parameters for source in sources]
         if self._drawn_for is None or engines != self._drawn_for[0]:
@@ -77,7 +77,7 @@ class MCMCAcquisition(Acquisition):
         state = engines, [source._fit_version for source in sources]
         if state != self._drawn_for:
             for source in sources:
-                draws = draw_hyperparameters(source._engine, self._draws, self._rng)
+                draws = draw_hyperparameters(source._engine, self._draws, self._generator)
                 for twins, theta in zip(self._twins, draws, strict=True):
                     twins[id(source)]._follow(source, theta)
             self._drawn_for = state
@@ -85,7 +85,7 @@ class MCMCAcquisition(Acquisition):
         for copy in self._copies:
             for node in copy._nodes():
                 node._restarts = 0
-            copy._fit()
+            copy._fit_models()
 
     def _setup(self) -> None:
         self._remember_settings()
@@ -129,7 +129,15 @@ class _Settings:
     """The attributes of a tree of criteria at one moment, apart from the base class's own."""
 
     def __init__(self, criterion: Acquisition) -> None:
-        own = {*vars(Node), "_caches", "_own_rng", "_unit", "_signed", "_weights", "_base"}
+        own = {
+            *vars(Node),
+            "_caches",
+            "_own_rng",
+            "_score_unit",
+            "_score_signed",
+            "_operand_weights",
+            "_base_samples",
+        }
         self.values = {
             (position, name): value.copy() if isinstance(value, np.ndarray) else value
             for position, node in enumerate(criterion._nodes())

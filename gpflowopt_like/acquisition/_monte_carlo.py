@@ -36,7 +36,7 @@ class MCAcquisition(Acquisition):
     ) -> None:
         super().__init__(model, **options)
         self.samples, self.resample = count("samples", samples, 2), bool(resample)
-        self._base = np.empty((0, 1))
+        self._base_samples = np.empty((0, 1))
 
     @abstractmethod
     def build_utility(self, samples: tf.Tensor) -> tf.Tensor:
@@ -51,14 +51,14 @@ class MCAcquisition(Acquisition):
         model = self.models[0]
         if X.shape.rank == 2 and self._anchors is None:
             mean, variance = model.build_predict(X)
-            return mean + tf.sqrt(variance) * self._base[:, :1, None]
+            return mean + tf.sqrt(variance) * self._base_samples[:, :1, None]
         X = X[:, None] if X.shape.rank == 2 else X
         batches, size = tf.shape(X)[0], tf.shape(X)[1]
         mean, covariance = self._build_moments(tf.reshape(X, [-1, X.shape[-1]]))
         blocks = tf.reshape(covariance, [batches, size, batches, size])
         blocks = tf.transpose(tf.linalg.diag_part(tf.transpose(blocks, [1, 3, 0, 2])), [2, 0, 1])
         root = jittered_cholesky(blocks, 1e-6, self._floor())
-        noise = tf.einsum("bij,sj->sbi", root, tf.convert_to_tensor(self._base)[:, :size])
+        noise = tf.einsum("bij,sj->sbi", root, tf.convert_to_tensor(self._base_samples)[:, :size])
         return tf.reshape(mean, [-1, batches, size]) + noise
 
     def _build_moments(self, X: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
@@ -72,14 +72,14 @@ class MCAcquisition(Acquisition):
 
     def _reserve(self, size: int) -> None:
         """Have base samples for batches of ``size``."""
-        if len(self._base) != self.samples or self._base.shape[1] < size:
-            self._base = self._normals(max(size, self._base.shape[1]))
+        if len(self._base_samples) != self.samples or self._base_samples.shape[1] < size:
+            self._base_samples = self._normals(max(size, self._base_samples.shape[1]))
 
     def _normals(self, size: int) -> Array:
-        return ndtri(np.clip(sobol(self.samples, size, self._rng), 1e-10, 1 - 1e-10))
+        return ndtri(np.clip(sobol(self.samples, size, self._generator), 1e-10, 1 - 1e-10))
 
-    def _fit(self) -> None:
-        super()._fit()
+    def _fit_models(self) -> None:
+        super()._fit_models()
         self._reserve(1)
 
     def _dials(self) -> list[Any]:
@@ -87,7 +87,7 @@ class MCAcquisition(Acquisition):
 
     def _redraw(self) -> bool:
         if self.resample:
-            self._base = self._rng.normal(size=self._base.shape)
+            self._base_samples = self._generator.normal(size=self._base_samples.shape)
         return self.resample
 
     def _joint_form(self) -> Any:
@@ -96,7 +96,7 @@ class MCAcquisition(Acquisition):
     @classmethod
     def _mirroring(cls, analytic: Acquisition, **settings: Any) -> "MCAcquisition":
         """The counterpart of an analytic criterion, as that one is set up now."""
-        mirror = cls(seed=analytic._rng)
+        mirror = cls(seed=analytic._generator)
         vars(mirror).update(settings, _models=analytic._models)
         return mirror
 
@@ -158,8 +158,8 @@ class NoisyExpectedImprovement(MCExpectedImprovement):
         values, vectors = np.linalg.eigh(np.nan_to_num(covariance[0]))
         roots = np.sqrt(np.maximum(values, max(1e-9 * values.max(), self._floor())))
         # One Sobol sequence covers the candidates and the anchors, so they are independent.
-        normals = self._normals(self._base.shape[1] + len(roots))
-        self._base, self._anchor_base = np.hsplit(normals, [self._base.shape[1]])
+        normals = self._normals(self._base_samples.shape[1] + len(roots))
+        self._base_samples, self._anchor_base = np.hsplit(normals, [self._base_samples.shape[1]])
         self._whiten = (vectors / roots)[:, ::-1]
         drawn = mean.T + self._anchor_base @ (vectors * roots)[:, ::-1].T
         lowest = (
@@ -168,9 +168,9 @@ class NoisyExpectedImprovement(MCExpectedImprovement):
         self.fmin = lowest[:, None, None]
 
     def _reserve(self, size: int) -> None:
-        before = self._base
+        before = self._base_samples
         super()._reserve(size)
-        if self._base is not before and self._anchors is not None:
+        if self._base_samples is not before and self._anchors is not None:
             self._stamp = None
 
     def _build_moments(self, X: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:

@@ -23,7 +23,7 @@ class Node(Live, Seeded):
     _setups = 0
     _stamp: Any = None
     _feasible: Array | None = None
-    _offset: Any = None
+    _score_offset: Any = None
 
     @property
     def models(self) -> list[DataScaler]:
@@ -43,7 +43,7 @@ class Node(Live, Seeded):
         """The criteria that own columns of ``Y``, in order."""
         return [leaf for child in self._children() for leaf in child._leaves()] or [self]
 
-    def _width(self) -> int:
+    def _column_count(self) -> int:
         return sum(model._outputs for model in self.models) or 1
 
     def _supply(self, models: Sequence[DataScaler]) -> None:
@@ -86,9 +86,9 @@ class Node(Live, Seeded):
                     "BayesianOptimizer, which supplies the default."
                 )
 
-    def _fit(self) -> None:
+    def _fit_models(self) -> None:
         for child in self._children():
-            child._fit()
+            child._fit_models()
         for model in self._models:
             model._restarts = self._restarts
             model._refresh()
@@ -100,7 +100,7 @@ class Node(Live, Seeded):
         """The settings that `setup` depends on."""
         return []
 
-    def _state(self) -> list[Any]:
+    def _freshness(self) -> list[Any]:
         nodes = [(node._setups, node._dials()) for node in self._nodes()]
         return [*nodes, *(model._version for model in self._all_models())]
 
@@ -109,15 +109,15 @@ class Node(Live, Seeded):
         if self._busy or self._stands_in:
             return
         self._require_models()
-        self._fit()
-        if self._stamp == self._state():
+        self._fit_models()
+        if self._stamp == self._freshness():
             return
         if len({len(model._seen_X) for model in self.models}) > 1:
             raise ValueError("the models hold different numbers of rows. Use set_data(X, Y).")
         nodes = list(self._nodes())
         try:
             for node in nodes:
-                node._busy, node._feasible, node._offset = True, None, None
+                node._busy, node._feasible, node._score_offset = True, None, None
                 node._setups += 1
             constraints = [n for n in nodes if not n._children() and len(n.constraint_indices())]
             for node in constraints:
@@ -135,7 +135,7 @@ class Node(Live, Seeded):
             for node in nodes:
                 node._busy = False
         for node in nodes:
-            node._stamp = node._state()
+            node._stamp = node._freshness()
 
     def _redraw(self) -> bool:
         """Renew the random numbers that are meant to change with each call, if any."""

@@ -55,7 +55,7 @@ class ThompsonSampling(Acquisition):
         return -(mean + path + cross @ self._correction) * model._spread - model._location
 
     def _setup(self) -> None:
-        engine, rng = self.models[0]._engine, self._rng
+        engine, rng = self.models[0]._engine, self._generator
         kernel = engine.model.kernel
         if isinstance(engine, DefaultEngine):
             scales = np.exp(engine.theta[:-3])[engine.features.column]
@@ -79,7 +79,7 @@ class ThompsonSampling(Acquisition):
             )
 
     def _draw_path(self, encode: Any, scales: Array, variance: float, freedom: float) -> None:
-        engine, rng, size = self.models[0]._engine, self._rng, self._features
+        engine, rng, size = self.models[0]._engine, self._generator, self._features
         data = engine.conditioned_on
         Z = encode(data.X)
         # Near dense data the posterior's variance comes from rare high frequencies, so these

@@ -132,7 +132,7 @@ class Belief:
         hidden = record.X[self._failed[-_MOST_HIDDEN:]]
 
         def expect(pending: Array) -> None:
-            self.acquisition._fit()
+            self.acquisition._fit_models()
             for model in self.acquisition._all_models():
                 model._hold(held)
                 model._believe(pending, hidden)

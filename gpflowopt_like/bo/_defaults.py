@@ -59,7 +59,7 @@ def assemble(
 
 def _roles(leaf: Acquisition) -> list[bool]:
     """For each of the leaf's columns, whether it is a constraint."""
-    width = leaf._width()
+    width = leaf._column_count()
     if not leaf.models and leaf._fewest_columns > 1:
         reference = getattr(leaf, "reference", None)
         width = leaf._fewest_columns if reference is None else len(reference)
@@ -75,7 +75,9 @@ def _implied(domain: Domain, acquisition: Acquisition | None) -> Outputs:
         name = f"c{rank}" if role else "y" if roles.count(False) == 1 else f"y{rank}"
         while name in domain._labels:
             name += "_"
-        limit = np.broadcast_to(getattr(leaf, "threshold", 0.0), leaf._width())[i] if role else 0
+        limit = (
+            np.broadcast_to(getattr(leaf, "threshold", 0.0), leaf._column_count())[i] if role else 0
+        )
         outputs.append(AtMost(name, float(limit)) if role else Minimize(name))
     return Outputs(outputs)
 

@@ -49,7 +49,7 @@ class Score(Live):
         """Find a form of the acquisition that scores whole batches, if there is one."""
         whole = self.acquisition
         operands = whole.operands if type(whole) is AcquisitionProduct else [whole]
-        self.factors = [o for o in operands if len(o.constraint_indices()) == o._width()]
+        self.factors = [o for o in operands if len(o.constraint_indices()) == o._column_count()]
         seeking = [o for o in operands if o not in self.factors]
         self.joint = seeking[0]._joint_form() if len(seeking) == 1 else None
         if self.joint is None or not whole.feasible_data_index().any():

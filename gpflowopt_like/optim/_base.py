@@ -88,7 +88,7 @@ class Optimizer(Seeded, ABC):
             result.update(self._optimize(objective, **options))
             self._settle(result, objective)
         except KeyboardInterrupt:
-            result.update(self._best(objective), success=False, message=INTERRUPTED)
+            result.update(self._best_seen(objective), success=False, message=INTERRUPTED)
         result.nfev = objective.counter
         return result
 
@@ -100,10 +100,10 @@ class Optimizer(Seeded, ABC):
         """Give the result its documented shapes, and a point that the domain allows."""
         result.x = matrix("the optimizer's x", result.x, self.domain.size)
         if not np.isfinite(result.x).all():
-            result.update(self._best(objective))
+            result.update(self._best_seen(objective))
         elif not self.domain._region.contains(result.x).all():
             objective.values(self.domain._region.admit(result.x))
-            result.update(self._best(objective))
+            result.update(self._best_seen(objective))
         result.fun = np.ravel(result.fun).astype(np.float64)
         if not len(result.x):
             result.update(
@@ -111,10 +111,10 @@ class Optimizer(Seeded, ABC):
             )
 
     @staticmethod
-    def _best(objective: TrackedObjective) -> dict[str, Any]:
+    def _best_seen(objective: TrackedObjective) -> dict[str, Any]:
         return {"x": objective.best_x, "fun": np.full(len(objective.best_x), objective.best_value)}
 
-    def _starts(self) -> Array:
+    def _starting_points(self) -> Array:
         starts = self.get_initial()
         return self.domain._region.admit(starts if len(starts) else self.domain.value[None])
 

@@ -87,11 +87,11 @@ class SciPyOptimizer(Optimizer):
                 outcome.update({key: result[key] for key in ("nit", "status") if key in result})
             return X, values
 
-        for start in self._starts():
+        for start in self._starting_points():
             alternate(objective, start[None], descend, rounds=20)
             if not objective.counter:  # every parameter is constant
                 objective.values(start[None])
-        return outcome | self._best(objective)
+        return outcome | self._best_seen(objective)
 
 
 class AdamOptimizer(Optimizer):
@@ -124,9 +124,12 @@ class AdamOptimizer(Optimizer):
 
     def _optimize(self, objective: TrackedObjective) -> dict[str, Any]:
         grid, region = objective.grid, objective.region
-        samples = region.sample(self._nsamples, self._rng)
+        samples = region.sample(self._nsamples, self._generator)
         X = np.vstack(
-            [self._starts(), samples[np.argsort(objective.values(samples))[: self._restarts]]]
+            [
+                self._starting_points(),
+                samples[np.argsort(objective.values(samples))[: self._restarts]],
+            ]
         )
         finalists = []
 
@@ -149,6 +152,6 @@ class AdamOptimizer(Optimizer):
         # The lowest value seen may be a lucky draw, so compare the end points afresh.
         X = np.vstack([*finalists, objective.best_x])
         if not len(X):
-            return self._best(objective)
+            return self._best_seen(objective)
         values = np.mean([objective.values(X) for _ in range(8)], axis=0)
         return {"x": X[[np.argmin(values)]], "fun": values.min()}

@@ -42,14 +42,18 @@ class MultiStartOptimizer(Optimizer):
         self._maxiter = None if maxiter is None else count("maxiter", maxiter)
 
     def _optimize(self, objective: TrackedObjective) -> dict[str, Any]:
-        region, hints, rng = objective.region, objective.hints, self._rng
+        region, hints, rng = objective.region, objective.hints, self._generator
         if region.members is not None:
             objective.values(region.members)
-            return self._best(objective)
+            return self._best_seen(objective)
 
         size = self._nsamples // 4 + 1 if hints and hints.hurried else self._nsamples
         far = region.sample(size, rng)
-        near = self._starts() if hints is None else _around(objective, hints, size // 3 + 1, rng)
+        near = (
+            self._starting_points()
+            if hints is None
+            else _around(objective, hints, size // 3 + 1, rng)
+        )
         X = np.vstack([near, far])
         values = objective.values(X)
         local = min(self._restarts // 3, len(near))
@@ -60,7 +64,7 @@ class MultiStartOptimizer(Optimizer):
             alternate(
                 objective, X[starts], lambda X: self._descend(objective, X), 3, values[starts]
             )
-        return self._best(objective)
+        return self._best_seen(objective)
 
     def _descend(self, objective: TrackedObjective, X: Array) -> tuple[Array, Array]:
         if objective.hints is None:

@@ -19,8 +19,8 @@ class MCOptimizer(Optimizer):
         self._nsamples = count("nsamples", nsamples)
 
     def _optimize(self, objective: TrackedObjective) -> dict[str, Any]:
-        objective.values(objective.region.sample(self._nsamples, self._rng))
-        return self._best(objective)
+        objective.values(objective.region.sample(self._nsamples, self._generator))
+        return self._best_seen(objective)
 
 
 class CandidateOptimizer(Optimizer):

@@ -131,7 +131,7 @@ class AdaptiveScaler(DataScaler):
         if self._restarts is not None:
             return [
                 centre,
-                *(engine.fresh_start(centre, self._rng) for _ in range(self._restarts - 1)),
+                *(engine.fresh_start(centre, self._generator) for _ in range(self._restarts - 1)),
             ]
         if choice != self._choice and self._choice is not None:
             return [self._warm.get(choice, engine.theta)]

@@ -120,7 +120,7 @@ class Posterior(Live, Seeded):
             self._fit_version += 1
 
     def _fit(self) -> None:
-        engine, rng = self._engine, self._rng
+        engine, rng = self._engine, self._generator
         first = self._starting_vector()
         if self._restarts is not None:
             starts = [first] + [engine.fresh_start(first, rng) for _ in range(self._restarts - 1)]
