@@ -10,6 +10,14 @@ import nbclient
 import nbformat
 
 
+def tidy(output):
+    """Of the error stream, keep only finished progress bars: the rest differs by machine."""
+    if output.get("name") != "stderr":
+        return output
+    output.text = "\n".join(line for line in output.text.splitlines() if "100%|" in line)
+    return output if output.text else None
+
+
 def run(path):
     notebook = nbformat.read(path, as_version=4)
     with tempfile.TemporaryDirectory() as folder:
@@ -19,10 +27,8 @@ def run(path):
         client.execute(cwd=folder)
     if "--save" in sys.argv:
         for cell in notebook.cells:
-            if "outputs" in cell:  # start-up messages differ by machine; the progress bar stays
-                cell.outputs = [
-                    o for o in cell.outputs if o.get("name") != "stderr" or "100%|" in o.text
-                ]
+            if "outputs" in cell:
+                cell.outputs = [output for output in map(tidy, cell.outputs) if output]
         nbformat.write(notebook, path)
     return path.name
 

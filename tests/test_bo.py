@@ -349,6 +349,13 @@ class TestNoise:
         optimizer.tell([[0.5], [0.5]], [0.5, 3.0], noise_variance=[1e-4, 100])
         assert optimizer.predict([[0.5]])["y"][0] == pytest.approx(0.5, abs=0.03)
 
+    @pytest.mark.parametrize("limit", [0.25, 0.5, 0.75])
+    def test_recommend_accepts_an_exact_constraint_at_its_limit(self, limit):
+        X = np.linspace(0, 1, 17)[:, None]
+        optimizer = BayesianOptimizer(UnitCube(1), outputs=[Maximize("y"), AtMost("c", limit)])
+        optimizer.tell(X, np.hstack([X, X]))
+        assert optimizer.recommend().x[0, 0] == limit
+
     def test_more_noise_is_learned_only_on_request(self, rng):
         X, Y, widths = np.repeat([[0.2], [0.8]], 30, axis=0), rng.normal(0, 1, 60), []
         for learn in (False, True):

@@ -44,6 +44,9 @@ class Acquisition(Node, ABC):
             occasional fresh one. 0 never fits. ``n`` fits once from the state in which the
             model was handed over and ``n - 1`` times from random states, and keeps the best.
         seed: For the restarts, and for criteria that sample.
+
+    Attributes:
+        models: The models, each wrapped in a `DataScaler`.
     """
 
     def __init__(

@@ -172,6 +172,13 @@ class Belief:
         spread = np.array([0, -1, 1])[:, None, None] * ndtri(0.975) * signs * np.sqrt(variance)
         return signs * binding.model._unwarp(mean + spread)
 
+    def denoised(self, record: Record) -> Array:
+        """The model's view of the results in ``rows``."""
+        observed, believed = record.Y[self.rows], self.quantiles(record.X[self.rows])[0]
+        # A constraint measured exactly at its limit must not fail by the model's rounding.
+        exact = np.abs(believed - observed) <= 1e-4 * np.ptp(observed, axis=0)
+        return np.where(exact & np.isfinite(self.outputs.thresholds), observed, believed)
+
     def predict(self, X: Array) -> pd.DataFrame:
         quantiles = self.quantiles(X)
         return pd.DataFrame(

@@ -230,8 +230,7 @@ class BayesianOptimizer(Optimizer):
         believed = np.full_like(record.Y, np.nan)
         if len(record.having(DONE)):
             self._belief.announce(record)
-            rows = self._belief.rows
-            believed[rows] = self._belief.quantiles(record.X[rows])[0]
+            believed[self._belief.rows] = self._belief.denoised(record)
         return _outcome.result(record, believed)
 
     def predict(self, X: Any) -> pd.DataFrame:

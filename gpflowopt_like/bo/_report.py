@@ -33,7 +33,7 @@ def summary(record: Record, acquisition: object) -> list[tuple[str, str]]:
         ("Trials", ", ".join(counts) or "none"),
         ("Result", best),
     ]
-    return [*lines, ("Storage", str(record.storage.path))] if record.storage else lines
+    return [*lines, ("Storage", record.storage.path.name)] if record.storage else lines
 
 
 class Progress:

@@ -23,13 +23,15 @@ def slices(optimizer: Any, output: str | None = None) -> Figure:
     run = Run(optimizer)
     column, varying = run.column(output), run.varying()
     centre, columns = run.centre(column), 4 if len(varying) > 6 or len(varying) == 4 else 3
+    heights: list[float] = []
     with run.viewing() as view:
         figure, grid = panels(len(varying), columns, (2.9, 2.5), sharey=True)
         for position, (axes, index) in enumerate(zip(grid, varying, strict=True)):
-            draw_slice(axes, run, view, index, column)
+            heights += draw_slice(axes, run, view, index, column)
             mark(axes, "best", [centre[index]], view.quantiles(centre[None], column)[0])
             if position % columns:
                 axes.set_ylabel("")
+    show_range(grid[0], heights)
     return legend(figure)
 
 
@@ -40,7 +42,8 @@ def line_through(run: Run, index: int, column: int) -> Array:
     return X
 
 
-def draw_slice(axes: Axes, run: Run, view: Any, index: int, column: int) -> None:
+def draw_slice(axes: Axes, run: Run, view: Any, index: int, column: int) -> list[float]:
+    """Returns the values that the vertical axis should include."""
     X, parameter, output = line_through(run, index, column), run.domain[index], run.outputs[column]
     values, (median, lower, upper) = X[:, index], view.quantiles(X, column)
     if parameter._ordered and len(values) > 12:
@@ -55,17 +58,18 @@ def draw_slice(axes: Axes, run: Run, view: Any, index: int, column: int) -> None
         axes.vlines(values, lower, upper, color=BLUE, alpha=0.2, linewidth=8, label="95% interval")
     if isinstance(output, Limit):
         axes.axhline(output.limit, color=RED, linestyle="--", linewidth=1, label="limit")
+    name_axes(axes, y=output.name)
+    set_axis(axes, "x", parameter)
     # An interval can reach far beyond anything measured, and would flatten the rest.
     seen = np.concatenate([run.Y[run.done, column], median])
     reach = np.ptp(seen) or 1.0
-    axes.autoscale_view()
-    if lower.min() < seen.min() - reach or upper.max() > seen.max() + reach:
-        axes.set_ylim(
-            max(lower.min(), seen.min() - reach) - 0.05 * reach,
-            min(upper.max(), seen.max() + reach),
-        )
-    name_axes(axes, y=output.name)
-    set_axis(axes, "x", parameter)
+    low, high = max(lower.min(), seen.min() - reach), min(upper.max(), seen.max() + reach)
+    return [low, high, *([output.limit] if isinstance(output, Limit) else [])]
+
+
+def show_range(axes: Axes, values: list[float]) -> None:
+    margin = 0.07 * (np.ptp(values) or 1.0)
+    axes.set_ylim(min(values) - margin, max(values) + margin)
 
 
 def importance(optimizer: Any, output: str | None = None) -> Figure:

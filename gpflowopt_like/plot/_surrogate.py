@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._checks import Array, brief
-from ._model import draw_slice, effects, line_through
+from ._model import draw_slice, effects, line_through, show_range
 from ._run import Run, set_axis, sweep
 from ._style import GREEN, legend, mark, name_axes, panels
 
@@ -48,7 +48,7 @@ def _chosen(run: Run, parameters: Any) -> list[int]:
 def _over_a_line(run: Run, view: Any, shown: list[int], column: int, upcoming: Array) -> Figure:
     (index,) = shown
     figure, (top, bottom) = panels(2, 1, (6.4, 2.0), sharex=True, height_ratios=[2.3, 1])
-    draw_slice(top, run, view, index, column)
+    show_range(top, [*draw_slice(top, run, view, index, column), *run.Y[run.done, column]])
     for kind in ("observed", "infeasible", "best"):
         mark(top, kind, run.X[getattr(run, kind), index], run.Y[getattr(run, kind), column])
     edge = {"transform": top.get_xaxis_transform(), "clip_on": False}
