@@ -1,6 +1,6 @@
 """Where evaluations run: here, in local processes, or on an executor.
 
-Workers import this module, so it must never load TensorFlow.
+Workers import this module, so it loads neither TensorFlow, SciPy nor pandas.
 """
 
 import contextlib
@@ -13,13 +13,15 @@ import uuid
 from collections import deque
 from concurrent import futures
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 import loky
 
 from ._checks import Array
-from .objective import ObjectiveWrapper
+
+if TYPE_CHECKING:
+    from .objective import ObjectiveWrapper
 
 
 @dataclass
@@ -35,21 +37,19 @@ class Outcome:
     lost: bool = False
 
 
-def _evaluate(objective: ObjectiveWrapper, trials: list[int], X: Array) -> Outcome:
+def _evaluate(functions: list[Any], trials: list[int], X: Array) -> Outcome:
     outcome, clock = Outcome(trials, X, time.time(), 0.0), time.perf_counter()
     try:
-        outcome.results = objective._call(X)
+        outcome.results = [function(X.copy()) for function in functions]
     except Exception as error:
         outcome.error = error
     outcome.seconds = time.perf_counter() - clock
     return outcome
 
 
-def _evaluate_remotely(objective: Any, trials: list[int], X: Array, token: str) -> bytes:
+def _evaluate_remotely(functions: bytes, trials: list[int], X: Array, token: str) -> bytes:
     """``token`` is unique, so that Dask never answers from its cache."""
-    outcome = _evaluate(
-        cloudpickle.loads(objective) if isinstance(objective, bytes) else objective, trials, X
-    )
+    outcome = _evaluate(cloudpickle.loads(functions), trials, X)
     if outcome.error is not None:
         outcome.error.add_note(
             "In the worker:\n" + "".join(traceback.format_exception(outcome.error))
@@ -82,7 +82,7 @@ class Evaluator:
         finished: Outcomes stay here until they are recorded, so that Ctrl-C loses none.
     """
 
-    def __init__(self, objective: ObjectiveWrapper, capacity: int) -> None:
+    def __init__(self, objective: "ObjectiveWrapper", capacity: int) -> None:
         self.objective, self.capacity = objective, capacity
         self.finished: deque[Outcome] = deque()
         self._queue: deque[tuple[list[int], Array]] = deque()
@@ -102,7 +102,7 @@ class Evaluator:
             self._queue.append((trials, X))
 
     def wait(self) -> None:
-        self.finished.append(_evaluate(self.objective, *self._queue.popleft()))
+        self.finished.append(_evaluate(self.objective._functions, *self._queue.popleft()))
 
     def drop_unstarted(self) -> None:
         self._queue.clear()
@@ -114,7 +114,7 @@ class Evaluator:
 class ExecutorEvaluator(Evaluator):
     """One task per point on the user's executor, which stays theirs to shut down."""
 
-    def __init__(self, objective: ObjectiveWrapper, capacity: int, executor: Any) -> None:
+    def __init__(self, objective: "ObjectiveWrapper", capacity: int, executor: Any) -> None:
         super().__init__(objective, capacity)
         self._executor = executor
         self._tasks: dict[Any, tuple[int, Array, float]] = {}
@@ -132,7 +132,7 @@ class ExecutorEvaluator(Evaluator):
     def submit(self, trials: list[int], X: Array) -> None:
         for trial, x in zip(trials, X, strict=True):
             if isinstance(self._executor, futures.ThreadPoolExecutor):
-                task = self._start(_evaluate, self.objective, [trial], x[None])
+                task = self._start(_evaluate, self.objective._functions, [trial], x[None])
             else:
                 task = self._start(
                     _evaluate_remotely, self._payload(), [trial], x[None], uuid.uuid4().hex
@@ -155,7 +155,7 @@ class ExecutorEvaluator(Evaluator):
     def _payload(self) -> bytes:
         """Packed anew for each task, so that the objective's state is current."""
         try:
-            return cloudpickle.dumps(self.objective)
+            return cloudpickle.dumps(self.objective._functions)
         except Exception as error:
             raise TypeError(
                 f"the objective cannot be sent to other processes ({error}). Open files, locks "
@@ -188,7 +188,7 @@ class ExecutorEvaluator(Evaluator):
 class ProcessEvaluator(ExecutorEvaluator):
     """Local workers. A death breaks a whole loky pool, so each worker has a pool to itself."""
 
-    def __init__(self, objective: ObjectiveWrapper, capacity: int) -> None:
+    def __init__(self, objective: "ObjectiveWrapper", capacity: int) -> None:
         super().__init__(objective, capacity, None)
         self._pools: dict[Any, Any] = {}  # pool -> its latest task
 

@@ -102,12 +102,9 @@ class ObjectiveWrapper:
 
     def __call__(self, X: ArrayLike) -> Any:
         points = np.atleast_2d(floats("X", X))
-        Y, gradient = self._read(self._call(points), points)
+        Y, gradient = self._read([f(points.copy()) for f in self._functions], points)
         self.counter += len(points)
         return Y if gradient is None else (Y, gradient)
-
-    def _call(self, X: Array) -> list[Any]:
-        return [function(X.copy()) for function in self._functions]
 
     def _read(self, results: list[Any], X: Array) -> tuple[Array, Array | None]:
         pairs = [r if _has_gradient(r) else (r, None) for r in results]

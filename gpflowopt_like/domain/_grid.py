@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.stats import qmc
 
 from .._checks import Array
 
 
 def sobol(size: int, dimension: int, rng: np.random.Generator) -> Array:
     """The first ``size`` points of a scrambled Sobol sequence."""
+    from scipy.stats import qmc  # slow to import, and workers never need it
+
     engine = qmc.Sobol(dimension, seed=int(rng.integers(2**63)))
     return engine.random_base2(math.ceil(math.log2(max(size, 1))))[:size]
 
