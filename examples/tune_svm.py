@@ -13,7 +13,7 @@ from gpflowopt_like.design import RandomDesign
 from gpflowopt_like.domain import CategoricalParameter, ContinuousParameter
 from gpflowopt_like.objective import per_point
 
-BUDGET = 30
+BUDGET = 40
 IMAGES, DIGITS = load_digits(return_X_y=True)
 DOMAIN = (
     ContinuousParameter("C", 1e-3, 1e3, log=True)

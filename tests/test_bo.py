@@ -213,6 +213,11 @@ class TestNumerics:
         )
         assert result.fun[0] / outputs - BRANIN.minimum < 0.01
 
+    def test_a_plateau_at_the_best_value_is_left(self):
+        optimizer = BayesianOptimizer(PLANE, seed=0)
+        optimizer.optimize(lambda X: np.maximum(bowl(X), 0.3), max_evals=40)
+        assert 2 <= (optimizer.history["y"] == 0.3).sum() <= 10
+
     def test_the_search_has_a_gradient_where_improvement_underflows(self):
         X, Y = sample()
         criterion = acq.ExpectedImprovement(gpr(X, Y), xi=100, optimize_restarts=0)

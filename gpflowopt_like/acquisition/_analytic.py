@@ -22,7 +22,7 @@ class _Improvement(Acquisition):
     def _build_gain(self, X: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         mean, variance = self.models[0].build_predict(X)
         sd = tf.sqrt(variance)
-        return (self.fmin - self.xi - mean) / sd, sd
+        return (self.fmin - self.xi - self.models[0]._margin - mean) / sd, sd
 
 
 class ExpectedImprovement(_Improvement):

@@ -59,6 +59,10 @@ class AdaptiveScaler(DataScaler):
     def _push(self) -> None:
         self._rows = self._thin(MOST_ROWS)
         super()._push()
+        # Several equal best values are a plateau. Seek a clear gain, not one more point on it.
+        y = self._data.Y[self._eligible, 0]
+        tied = self._data.X[self._eligible][y == y.min(initial=np.inf)]
+        self._margin = 0.3 * float(self._spread[0]) if np.any(tied != tied[:1]) else 0.0
 
     def _scaled(self, data: Data) -> Data:
         return super()._scaled(data[self._rows])

@@ -27,6 +27,7 @@ class Posterior(Live, Seeded):
     _sign: Any = 1.0  # -1 where the user's output was negated
     _focus: Array
     _rows: Any = slice(None)
+    _margin = 0.0  # how far below the incumbent a value must be to count as a gain
     _held: tuple[Array, Array] | None = None
 
     def __init__(self, model: Any, data: Data) -> None:
@@ -205,6 +206,7 @@ class Posterior(Live, Seeded):
             "_least_variance",
             "_real",
             "_sign",
+            "_margin",
         ):
             setattr(self, name, getattr(source, name))
         self._seen_X, self._seen_Y, self._seen_eligible = self._real
