@@ -20,11 +20,12 @@ def points(optimizer):
 
 
 @pytest.mark.parametrize(("search", "target"), [(optim.SciPyOptimizer, 0.177), (None, 1e-3)])
-def test_a_users_gpr_from_the_four_corners(search, target):
+@pytest.mark.parametrize("seed", [0, 4])
+def test_a_users_gpr_from_the_four_corners(search, target, seed):
     X = FactorialDesign(2, PLANE).generate()
     model = gpflow.models.GPR((X, bowl(X)), gpflow.kernels.Matern52(lengthscales=[1.0, 1.0]))
     optimizer = BayesianOptimizer(
-        PLANE, acq.ExpectedImprovement(model), search and search(PLANE), seed=0
+        PLANE, acq.ExpectedImprovement(model), search and search(PLANE), seed=seed
     )
     result = optimizer.optimize(bowl_with_gradient, n_iter=15)
     assert result.nfev == 15 and len(optimizer.history) == 19 and result.fun[0] < target

@@ -91,12 +91,13 @@ def test_an_objective_that_cannot_travel_is_refused_before_any_trial():
 
 def test_ctrl_c_keeps_finished_results_and_leaves_no_process():
     def function(X):
-        time.sleep(600 * (X[0, 0] == 1))
+        time.sleep(120 * (X[0, 0] == 1))
         return np.sum(X**2, axis=1)
 
     def press_ctrl_c(optimizer):
         if (optimizer.history["status"] == "done").sum() == 3:
-            signal.raise_signal(signal.SIGINT)
+            # Not a real signal: a test run that was started in the background ignores those.
+            signal.default_int_handler(signal.SIGINT, None)
 
     optimizer = BayesianOptimizer(PLANE)
     optimizer.set_initial([[1, 1], [0, 0], [0, 1], [0, 2]])

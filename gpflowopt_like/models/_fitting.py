@@ -22,13 +22,13 @@ def engine_for(model: Any) -> Engine:
 
 
 def fit(
-    engine: Engine, starts: Sequence[Array], tolerance: float, effort: int = 1
+    engine: Engine, starts: Sequence[Array], tolerance: float, effort: int = 1, bounds: Any = None
 ) -> tuple[float, Array]:
     """Run L-BFGS-B from each start, until a step gains less than about ``tolerance`` nats.
 
     Returns the lowest loss seen, or infinity, and its vector.
     """
-    loss, sizes, bounds = engine.loss(), engine.step_sizes, engine.bounds
+    loss, sizes, bounds = engine.loss(), engine.step_sizes, bounds or engine.bounds
     lowest, best = np.inf, starts[0]
     if bounds is not None:
         bounds = optimize.Bounds(bounds.lb / sizes, bounds.ub / sizes)

@@ -6,6 +6,7 @@ from typing import Any
 import gpflow
 import numpy as np
 import tensorflow as tf
+from scipy.optimize import Bounds
 
 from .._checks import Array
 from ._compiled import tensors
@@ -64,6 +65,7 @@ class Parameters:
     def __init__(self, model: Any) -> None:
         self.model = model
         self.structure = structure(model)
+        self._ranges: dict[tuple[float, float], dict[str, Array]] = {}
         self.owners = {
             path: part
             for path, part in _parts(model, "", set())
@@ -127,6 +129,22 @@ class Parameters:
                 rank = variable.shape.rank
                 total += tf.reduce_sum(parameter.transform.forward_log_det_jacobian(variable, rank))
         return total
+
+    def lengthscale_bounds(self, snapshot: dict[str, Array], low: float, high: float) -> Bounds:
+        """Bounds on the vector that keep the lengthscales which have no prior in a range."""
+        if (low, high) not in self._ranges:
+            self._ranges[low, high] = {
+                path: np.sort(owner.transform.inverse(np.array([low, high])).numpy())
+                for path, owner in self.owners.items()
+                if path.endswith(".lengthscales")
+                and getattr(owner, "prior", True) is None
+                and owner.transform.forward_min_event_ndims == 0
+                and owner.dtype == tf.float64
+            }
+        free = np.array([-np.inf, np.inf])
+        pairs = np.array([self._ranges[low, high].get(path, free) for path in self.trainable])
+        pairs = np.where(np.isnan(pairs).any(axis=1, keepdims=True), free, pairs)
+        return Bounds(*np.repeat(pairs, [snapshot[p].size for p in self.trainable], axis=0).T)
 
     def without_prior(self, snapshot: dict[str, Array]) -> Array:
         bare = [getattr(self.owners[p], "prior", None) is None for p in self.trainable]

@@ -134,7 +134,11 @@ class Posterior(Live, Seeded):
                 engine.fresh_start(first, rng),
                 engine.fresh_start(first, None if self._fits else rng),
             ]
-        self._adopt_fit(*fit(engine, starts, tolerance=1e-3 if self._fits else 1e-5))
+        bounds = None
+        if self._input is not None and len(self._data) < 10 * (self._data.X.shape[1] + 1):
+            # On little data the likelihood alone favours absurd lengthscales, and the run sticks.
+            bounds = engine.parameters.lengthscale_bounds(engine.snapshot, 0.05, 4.0)
+        self._adopt_fit(*fit(engine, starts, 1e-3 if self._fits else 1e-5, bounds=bounds))
 
     def _adopt_fit(self, loss: float, theta: Array) -> None:
         self._fits += 1
