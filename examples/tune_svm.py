@@ -4,6 +4,7 @@ import contextlib
 import os
 import sys
 
+import numpy as np
 from sklearn.datasets import load_digits
 from sklearn.model_selection import cross_val_score
 from sklearn.svm import SVC
@@ -14,6 +15,7 @@ from gpflowopt_like.domain import CategoricalParameter, ContinuousParameter
 from gpflowopt_like.objective import per_point
 
 BUDGET = 40
+SEEDS = (0, 1, 2)  # either method can be lucky once
 IMAGES, DIGITS = load_digits(return_X_y=True)
 DOMAIN = (
     ContinuousParameter("C", 1e-3, 1e3, log=True)
@@ -42,27 +44,34 @@ def without_start_up_messages():
         os.close(saved)
 
 
-def report(method, score, settings):
-    print(
-        f"{method:<22} accuracy {score:.4f}  with kernel={settings['kernel']}, "
+def describe(score, settings):
+    return (
+        f"accuracy {score:.4f} with kernel={settings['kernel']}, "
         f"C={settings['C']:.3g}, gamma={settings['gamma']:.3g}"
     )
 
 
-def main():
-    print(
-        f"Tuning an SVC on the digits data, with {BUDGET} evaluations for each method.", flush=True
-    )
+def compare(seed):
     with without_start_up_messages():
         optimizer = gpflowopt_like.BayesianOptimizer(
-            DOMAIN, outputs=[gpflowopt_like.Maximize("accuracy")], seed=0, verbose=True
+            DOMAIN, outputs=[gpflowopt_like.Maximize("accuracy")], seed=seed, verbose=True
         )
     result = optimizer.optimize(accuracy, max_evals=BUDGET)
-    report("Bayesian optimization", result.fun[0], result.params)
+    print("  Bayesian optimization:", describe(result.fun[0], result.params), flush=True)
 
-    X = RandomDesign(BUDGET, DOMAIN, seed=0).generate()
+    X = RandomDesign(BUDGET, DOMAIN, seed=seed).generate()
     scores = accuracy(X)
-    report("Random search", scores.max(), DOMAIN.to_frame(X).iloc[scores.argmax()])
+    best = DOMAIN.to_frame(X).iloc[scores.argmax()]
+    print("  Random search:        ", describe(scores.max(), best), flush=True)
+    return result.fun[0], scores.max()
+
+
+def main():
+    print(f"Tuning an SVC on the digits data, {BUDGET} evaluations per method and run.", flush=True)
+    ours, random = np.mean([compare(seed) for seed in SEEDS], axis=0)
+    print(
+        f"Mean of {len(SEEDS)} runs: Bayesian optimization {ours:.4f}, random search {random:.4f}"
+    )
 
 
 if __name__ == "__main__":
