@@ -20,7 +20,7 @@ IMAGES, DIGITS = load_digits(return_X_y=True)
 DOMAIN = (
     ContinuousParameter("C", 1e-3, 1e3, log=True)
     + ContinuousParameter("gamma", 1e-7, 1, log=True)
-    + CategoricalParameter("kernel", ["rbf", "poly", "sigmoid"])
+    + CategoricalParameter("kernel", ["rbf", "sigmoid"])
 )
 
 
