@@ -149,12 +149,7 @@ class AdaptiveScaler(DataScaler):
     def _scaled_like(self, data: Data, rows: Array) -> Data:
         """Some rows, scaled exactly as the rows that the model keeps would be."""
         kept = self._scaled(data)
-        if len(rows) == len(self._data):
-            return kept
-        data = data[rows]
-        return replace(
-            data, Y=(data.Y - self._location) / self._spread, known=data.known / self._spread**2
-        )
+        return kept if len(rows) == len(self._data) else self._in_model_units(data[rows])
 
 
 def _apply(warp: Warp, data: Data) -> Data:

@@ -91,6 +91,9 @@ class Posterior(Live, Seeded):
     def _scaled(self, data: Data) -> Data:
         if self._normalize:
             self._location, self._spread = location_and_spread(data.Y)
+        return self._in_model_units(data)
+
+    def _in_model_units(self, data: Data) -> Data:
         return replace(
             data,
             X=self._inside(data.X),
